@@ -1,0 +1,1 @@
+"""Rivals that do not choose their tasks."""

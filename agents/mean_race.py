@@ -1,0 +1,109 @@
+"""A race on mean scores over uniform tasks, with a sub-Gaussian mixture test."""
+
+import numpy as np
+
+from rank_env import Answer, Problem, Queries, evidence
+from rank_env.arrays import Floats, Ints
+
+from .race import Race, Round
+from .standings import Standings
+
+GROWTH = 0.02
+MIN_ROUND = 16
+# Past this many scores a task, a whole sweep overshoots by less than drawing tasks wastes.
+DRAWS_PER_TASK = 3
+
+
+class MeanRace(Race):
+    """Scores every racing expert equally often in each round.
+
+    A round is a number of whole sweeps over the tasks, in which their spread cancels. While a
+    sweep would be too large a step and the range of the means is known, each expert instead
+    draws its own tasks, and the test pays for their spread.
+    """
+
+    def __init__(self, problem: Problem, *, retire: bool, draw_tasks: bool) -> None:
+        super().__init__(problem, Standings(problem, tolerant=True))
+        n = problem.n_experts
+        self._retire = retire
+        self._draw_tasks = draw_tasks and problem.mean_bounds is not None and not problem.fixed
+        # The variance form holds for "not better", but not for "worse by a tolerance".
+        self._uses_variance = evidence.uses_variance(problem) and not problem.tolerance
+        self._totals, self._counts = np.zeros(n), np.zeros(n)
+        # S, V and the weight of the tolerance. Row n holds the claims "k is not the best".
+        self._sums = np.zeros((3, n + 1, n))
+
+    def propose(self, rng: np.random.Generator) -> Round | None:
+        d = self.problem.n_tasks
+        experts = np.flatnonzero(self.standings.active | (not self._retire))
+        most = self.left // len(experts)
+        seen = self._counts[experts].min()
+        wanted = max(int(GROWTH * seen), -(-MIN_ROUND // len(experts)))
+        early = self._draw_tasks and d > 1 and seen < DRAWS_PER_TASK * d and wanted < d
+        if most >= d and not early:
+            sweeps = 1 if self.problem.fixed else min(max(wanted // d, 1), most // d)
+            return Round(Queries(experts[:, None], np.arange(d), sweeps))
+        if most == 0 or self.problem.fixed:
+            return None
+        tasks = rng.integers(d, size=(len(experts), min(wanted, most) if early else most))
+        return Round(Queries(experts[:, None], tasks), np.full(tasks.size, 1 / d))
+
+    def observe(self, played: Round, totals: Floats) -> None:
+        queries, n, standings = played.queries, self.problem.n_experts, self.standings
+        counts = np.bincount(queries.experts, queries.repeats, n).astype(np.float64)
+        sums = np.bincount(queries.experts, totals, n).astype(np.float64)
+        drawn = played.chances is not None
+        if self.problem.fixed:
+            standings.conclude(sums)
+        elif not drawn or self.problem.mean_bounds is not None:
+            if standings.by_elimination:
+                winners, losers = standings.rival_pairs(self._guess())
+            else:
+                winners, losers = standings.open_pairs()
+            step = self._step(winners, losers, sums, np.maximum(counts, 1), drawn)
+            step *= (counts[winners] > 0) & (counts[losers] > 0)
+            self._test(winners, losers, step)
+        self._totals += sums
+        self._counts += counts
+
+    def answer(self) -> Answer:
+        return self.standings.answer(self._guess())
+
+    def _guess(self) -> Ints:
+        return np.argsort(-self._totals / np.maximum(self._counts, 1), kind="stable")
+
+    def _step(self, a: Ints, b: Ints, sums: Floats, counts: Floats, drawn: bool) -> Floats:
+        problem = self.problem
+        if self._uses_variance:
+            means = evidence.standardised(problem, sums, counts)
+            past = evidence.standardised(problem, self._totals, np.maximum(self._counts, 1))
+            past *= self._counts
+            centre = (past[a] + past[b] + 1) / (self._counts[a] + self._counts[b] + 2)
+            lead, variance = evidence.bounded_step(means[a], counts[a], means[b], counts[b], centre)
+            return np.array([lead, variance, np.zeros(len(a))])
+        means = sums / counts / problem.scale
+        lead, weight = evidence.subgaussian_step(means[a], counts[a], means[b], counts[b])
+        inflation = (drawn_task_scale(problem) / problem.scale) ** 2 if drawn else 1.0
+        return np.array([lead, weight, weight / problem.scale]) / inflation
+
+    def _test(self, winners: Ints, losers: Ints, step: Floats) -> None:
+        standings = self.standings
+        self._sums[:, winners, losers] += step
+        lead, variance, weight = self._sums[:, winners, losers]
+        log_near = None
+        if standings.tolerance:
+            log_near = evidence.log_mean_evidence(lead + standings.tolerance * weight, variance)
+        standings.record(winners, losers, evidence.log_mean_evidence(lead, variance), log_near)
+        if standings.by_elimination:
+            self._sums[:, -1, losers] += step
+            standings.rule_out(losers, evidence.log_mean_evidence(*self._sums[:2, -1, losers]))
+
+
+def drawn_task_scale(problem: Problem) -> float:
+    """The sub-Gaussian scale of one expert's score on a uniformly random task."""
+    assert problem.mean_bounds is not None
+    spread = (problem.mean_bounds[1] - problem.mean_bounds[0]) / 2 * (problem.n_tasks > 1)
+    scale = float(np.hypot(problem.scale, spread))
+    if problem.bounds is None:
+        return scale
+    return min(scale, (problem.bounds[1] - problem.bounds[0]) / 2)

@@ -1,0 +1,30 @@
+"""What the paper's routines take for granted."""
+
+from collections.abc import Generator
+from dataclasses import dataclass
+from typing import TypeVar
+
+import numpy as np
+
+from rank_env import Problem, Queries
+from rank_env.arrays import Floats
+
+Result = TypeVar("Result")
+Routine = Generator[Queries, Floats, Result]
+
+
+@dataclass(frozen=True)
+class Setting:
+    """The problem and the source of randomness.
+
+    `printed_threshold` selects Try-compare's threshold as printed. It is heuristic: near a tie it
+    errs more often than delta.
+    """
+
+    problem: Problem
+    rng: np.random.Generator
+    printed_threshold: bool = False
+
+
+class OutOfQueries(Exception):
+    """A routine needs more queries than any count can hold."""

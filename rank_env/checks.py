@@ -1,0 +1,77 @@
+"""Input checks that name the cause, and the limits they enforce."""
+
+import difflib
+import math
+from collections.abc import Iterable
+from numbers import Integral, Real
+
+MAX_EXPERTS = 2_000
+MAX_TASKS = 1_000_000
+MAX_CELLS = 10_000_000
+# Leaves room to add two counts in an int64.
+MAX_QUERIES = 2**61
+MIN_DELTA = 1e-100
+# Squares and sums of scores this large stay finite.
+MAX_SCORE = 1e100
+
+
+class InputError(ValueError):
+    """Input that cannot be used. The message is one line and names the cause."""
+
+
+def whole_number(name: str, value: object, low: int, high: int) -> int:
+    """Return `value` as an int from `low` to `high`. A float such as 1e6 will do."""
+    if isinstance(value, float) and value.is_integer():
+        value = int(value)
+    if isinstance(value, bool) or not isinstance(value, Integral):
+        raise InputError(f"{name} must be a whole number, not {value!r}")
+    if int(value) < low:
+        raise InputError(f"{name} must be at least {low:,}, not {value}")
+    if int(value) > high:
+        raise InputError(f"{name} is {int(value):,}, past the limit of {high:,}")
+    return int(value)
+
+
+def finite_number(name: str, value: object, low: float = -MAX_SCORE) -> float:
+    """Return `value` as a finite float of at least `low`."""
+    if isinstance(value, bool) or not isinstance(value, Real) or not math.isfinite(value):
+        raise InputError(f"{name} must be a finite number, not {value!r}")
+    if not low <= float(value) <= MAX_SCORE:
+        raise InputError(f"{name} must be from {low:g} to {MAX_SCORE:g}, not {value}")
+    return float(value)
+
+
+def interval(name: str, value: object) -> tuple[float, float]:
+    """Return `value` as (low, high) with low < high."""
+    ends = list(value) if isinstance(value, Iterable) else []
+    if len(ends) != 2:
+        raise InputError(f"{name} must be a pair (low, high), not {value!r}")
+    low, high = (finite_number(name, end) for end in ends)
+    if not high - low >= 1 / MAX_SCORE:
+        raise InputError(f"{name} needs low < high, not ({low:g}, {high:g})")
+    return low, high
+
+
+def matrix_size(n_experts: object, n_tasks: object) -> tuple[int, int]:
+    """Return (n, d), checked against the limits."""
+    n = whole_number("n_experts", n_experts, 1, MAX_EXPERTS)
+    d = whole_number("n_tasks", n_tasks, 1, MAX_TASKS)
+    whole_number("n_experts x n_tasks", n * d, 1, MAX_CELLS)
+    return n, d
+
+
+def one_of(kind: str, value: object, known: Iterable[str]) -> str:
+    """Return `value` if it is a known name; else name the nearest one."""
+    names = list(known)
+    if isinstance(value, str) and value in names:
+        return value
+    near = difflib.get_close_matches(str(value), names, n=1)
+    hint = f"did you mean {near[0]!r}? " if near else ""
+    raise InputError(f"unknown {kind} {value!r}: {hint}Choose from {listing(names, 20)}")
+
+
+def listing(names: Iterable[object], most: int = 6) -> str:
+    """Quote a few names for a message, and count the rest."""
+    quoted = [repr(name) for name in names]
+    rest = f" and {len(quoted) - most:,} more" if len(quoted) > most else ""
+    return ", ".join(quoted[:most]) + rest

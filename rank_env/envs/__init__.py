@@ -1,0 +1,1 @@
+"""The Gymnasium envs, over one set of rules."""

@@ -1,0 +1,137 @@
+"""`ActiveRankBatch-v0`: a whole batch of queries, or the answer, in one step."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from gymnasium import spaces
+
+from ..arrays import Floats, Ints
+from ..checks import InputError
+from ..messages import Answer, Queries
+from .episode import EpisodeEnv, draw_totals
+from .rules import DECLARE, QUERY, STOP
+
+BatchAction = Queries | Answer | Mapping[str, Any]
+BatchObservation = dict[str, Floats]
+
+
+class ActiveRankBatchEnv(EpisodeEnv[BatchObservation, BatchAction]):
+    """The game of `ActiveRank-v0`, with the same arguments, rewards and episode ends.
+
+    ## Action
+    A `Queries` or an `Answer` (uncertified, it stops undecided), or their plain form, a `Dict`:
+
+    | kind | effect |
+    |---|---|
+    | 0 | Run `queries`, rows of (expert, task, repeats), until the budget is spent |
+    | 1 | Declare `order`, best first. If it is too short or repeats an expert, stop undecided |
+    | 2 | Stop undecided |
+
+    A batch without rows also stops undecided, so that no episode goes on for ever.
+
+    ## Observation
+    `totals`: (rows, 1), the sums of the rows just run. `budget_left`: the share that remains.
+
+    ## Info
+    `queries` and `steps` so far; `answered` and `is_success`, false until the end.
+    """
+
+    def __init__(self, render_mode: str | None = None, **settings: Any) -> None:
+        super().__init__(render_mode, **settings)
+        n, d = self.problem.n_experts, self.problem.n_tasks
+        row = spaces.MultiDiscrete([n, d, self.rules.budget], start=[0, 0, 1])
+        largest = float(np.finfo(np.float64).max)
+        self.action_space = spaces.Dict(
+            {
+                "kind": spaces.Discrete(3),
+                "queries": spaces.Sequence(row, stack=True),
+                "order": spaces.Sequence(spaces.Discrete(n), stack=True),
+            }
+        )
+        self.observation_space = spaces.Dict(
+            {
+                "budget_left": spaces.Box(0, 1, (1,), np.float64),
+                "totals": spaces.Sequence(
+                    spaces.Box(-largest / 4, largest / 4, (1,), np.float64), stack=True
+                ),
+            }
+        )
+
+    def reset(
+        self, *, seed: int | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[BatchObservation, dict[str, Any]]:
+        self._begin(seed)
+        return self._observe(np.zeros(0)), self._info()
+
+    def step(
+        self, action: BatchAction
+    ) -> tuple[BatchObservation, float, bool, bool, dict[str, Any]]:
+        means = self._start_step()
+        message = self._parse(action) if isinstance(action, Mapping) else action
+        totals = np.zeros(0)
+        if isinstance(message, Queries):
+            message.check_within(*means.shape)
+            kind = QUERY if len(message) else STOP
+            granted, _, answered, ends = self.rules.advance(kind, message.cost, self.spent, 0, False)
+            totals = self._run(message, granted, means)
+        elif isinstance(message, Answer):
+            self.places = self._places(message)
+            kind = DECLARE if message.certified else STOP
+            granted, _, answered, ends = self.rules.advance(
+                kind, 0, self.spent, self.problem.n_places - 1, False
+            )
+        else:
+            raise InputError(f"an action is a Queries, an Answer or a dict, not {action!r}")
+        outcome = self._end_step(granted, answered, ends)
+        return self._observe(totals), *outcome
+
+    def judge(self, answer: Answer) -> bool:
+        """Whether an order, certified or not, is right. Only once the episode has ended."""
+        if self._running:
+            raise InputError("an answer is judged only after the episode has ended")
+        return bool(self.rules.is_right(self.instance.means, self._places(answer)))
+
+    def _run(self, queries: Queries, granted: int, means: Floats) -> Floats:
+        experts, tasks, repeats = queries.experts, queries.tasks, queries.repeats
+        if granted < queries.cost:
+            # Python integers, because the running sum may not fit 64 bits.
+            paid = np.minimum(np.cumsum(repeats, dtype=object), granted).astype(np.int64)
+            repeats = np.trim_zeros(np.diff(paid, prepend=0))
+            experts, tasks = experts[: len(repeats)], tasks[: len(repeats)]
+        cells = experts * self.problem.n_tasks + tasks
+        oracle = self.rules.world.oracle
+        totals = draw_totals(oracle, self.np_random, means.take(cells), repeats, experts, tasks)
+        np.add.at(self.counts.ravel(), cells, repeats)
+        return totals
+
+    def _places(self, answer: Answer) -> Ints:
+        n, order = self.problem.n_experts, answer.order
+        if not all(0 <= expert < n for expert in order):
+            raise InputError(f"the order {order} names an expert outside 0 to {n - 1}")
+        if answer.certified and len(order) < self.problem.n_places:
+            raise InputError(f"the order {order} is too short for the goal {self.problem.goal!r}")
+        places = np.zeros(n, np.int64)
+        places[list(order)] = np.arange(1, len(order) + 1)
+        return places
+
+    def _parse(self, action: Mapping[str, Any]) -> Queries | Answer:
+        kind = action.get("kind")
+        if kind == QUERY and "queries" in action:
+            rows = np.asarray(action["queries"])
+            if rows.size == 0 or (rows.ndim == 2 and rows.shape[1] == 3):
+                return Queries(*rows.reshape(-1, 3).T)
+        elif kind == DECLARE and "order" in action:
+            order = list(action["order"])[: self.problem.n_places]
+            distinct = dict.fromkeys(order)
+            return Answer(distinct, certified=len(distinct) == self.problem.n_places)
+        elif kind == STOP:
+            return Answer((), certified=False)
+        raise InputError(
+            f"the action {action!r} is outside the space: it needs kind 0 with queries "
+            "(rows of expert, task, repeats), kind 1 with an order, or kind 2"
+        )
+
+    def _observe(self, totals: Floats) -> BatchObservation:
+        left = self.rules.shown_budget(self.spent)
+        return {"budget_left": np.array([left]), "totals": totals[:, None]}

@@ -1,0 +1,104 @@
+"""What both single envs share: one episode's state, its end, and its picture."""
+
+import math
+from typing import Any, ClassVar, TypeVar
+
+import gymnasium as gym
+import numpy as np
+
+from .. import checks
+from ..arrays import Floats, Ints
+from ..checks import InputError
+from ..instances import Instance
+from ..oracles import Oracle
+from . import rendering
+from .rules import Rules
+
+ObsType = TypeVar("ObsType")
+ActType = TypeVar("ActType")
+
+
+class EpisodeEnv(gym.Env[ObsType, ActType]):
+    """Holds the hidden means, the queries made and the places declared."""
+
+    metadata: ClassVar[dict[str, Any]] = {  # type: ignore[misc]
+        "render_modes": ["ansi", "rgb_array"],
+        "render_fps": 10,
+    }
+
+    def __init__(self, render_mode: str | None = None, **settings: Any) -> None:
+        if render_mode is not None:
+            checks.one_of("render_mode", render_mode, self.metadata["render_modes"])
+        self.render_mode = render_mode
+        self.rules = Rules(**settings)
+        self.problem = self.rules.problem
+        self._means: Floats | None = None
+        self._running = False
+        self._clear()
+
+    @property
+    def instance(self) -> Instance:
+        """The truth of the current episode: for judging and plots, never for a policy."""
+        if self._means is None:
+            raise gym.error.ResetNeeded("there is no instance yet: call reset() first")
+        return Instance(self._means)
+
+    def render(self) -> Any:
+        if self.render_mode == "ansi":
+            return rendering.as_text(self.counts, self.places, self.rules.budget)
+        if self.render_mode == "rgb_array":
+            return rendering.as_image(self.counts, self.places, self.rules.budget)
+        return None
+
+    def _clear(self) -> None:
+        self.counts: Ints = np.zeros((self.problem.n_experts, self.problem.n_tasks), np.int64)
+        self.places: Ints = np.zeros(self.problem.n_experts, np.int64)
+        self.spent = 0
+        self._steps = 0
+
+    def _begin(self, seed: int | None) -> None:
+        super().reset(seed=seed)
+        self._means = self.rules.world.draw(self.np_random)[0]
+        self._running = True
+        self._clear()
+
+    def _start_step(self) -> Floats:
+        if not self._running or self._means is None:
+            raise gym.error.ResetNeeded("the episode has ended or not begun: call reset() first")
+        return self._means
+
+    def _end_step(
+        self, granted: int, answered: bool, ends: bool
+    ) -> tuple[float, bool, bool, dict[str, Any]]:
+        right = answered and bool(self.rules.is_right(self._start_step(), self.places))
+        self.spent += granted
+        self._steps += 1
+        self._running = not ends
+        return self.rules.reward(granted, answered, right), ends, False, self._info(answered, right)
+
+    def _info(self, answered: bool = False, right: bool = False) -> dict[str, Any]:
+        return {
+            "queries": self.spent,
+            "steps": self._steps,
+            "answered": answered,
+            "is_success": right,
+        }
+
+
+def draw_totals(
+    oracle: Oracle,
+    rng: np.random.Generator,
+    means: Floats,
+    repeats: Ints,
+    experts: Ints,
+    tasks: Ints,
+) -> Floats:
+    """Ask the oracle, which may be a user's, and refuse what is no score."""
+    totals = np.array(oracle.totals(rng, means, repeats, experts, tasks), dtype=np.float64)
+    if totals.shape != repeats.shape or not math.isfinite(totals.sum()):
+        raise bad_oracle(oracle)
+    return totals
+
+
+def bad_oracle(oracle: Oracle) -> InputError:
+    return InputError(f"the oracle {type(oracle).__name__} must give one finite total for each row")

@@ -1,0 +1,83 @@
+"""Many episodes of `ActiveRank-v0` as arrays: the core of the vector envs."""
+
+import numpy as np
+
+from ..arrays import Bools, Floats, Ints, Observation
+from .episode import draw_totals
+from .rules import Rules
+
+
+class Episodes:
+    """State with one leading entry for each episode, advanced by the same `Rules`."""
+
+    def __init__(self, rules: Rules, count: int) -> None:
+        n, d = rules.problem.n_experts, rules.problem.n_tasks
+        self.rules = rules
+        self.means = np.zeros((count, n, d))
+        self.counts = np.zeros((count, n, d), np.int64)
+        self.places = np.zeros((count, n), np.int64)
+        self.spent = np.zeros(count, np.int64)
+        self.steps = np.zeros(count, np.int64)
+        self.answered = np.zeros(count, np.bool_)
+        self.right = np.zeros(count, np.bool_)
+        self.last_total = np.zeros(count)
+        self._placed = np.zeros(count, np.int64)
+        self._totals = np.zeros((count, n, d))
+        self._shown_counts = np.zeros((count, n, d), np.float32)
+        self._shown_means = np.zeros((count, n, d), np.float32)
+
+    def reset(self, which: Ints, rng: np.random.Generator) -> None:
+        if not len(which):
+            return
+        self.means[which] = self.rules.world.draw(rng, len(which))
+        for state in (
+            *(self.counts, self.places, self.spent, self.steps, self.answered, self.right),
+            *(self.last_total, self._placed, self._totals, self._shown_counts, self._shown_means),
+        ):
+            state[which] = 0
+
+    def step(
+        self,
+        which: Ints,
+        rng: np.random.Generator,
+        kind: Ints,
+        expert: Ints,
+        task: Ints,
+        asked: Ints,
+    ) -> tuple[Floats, Bools]:
+        """Take one action in each episode of `which`. Return their rewards and ends."""
+        again = self.places[which, expert] > 0
+        granted, fills, answered, ends = self.rules.advance(
+            kind, asked, self.spent[which], self._placed[which], again
+        )
+        asks = granted > 0
+        self.last_total[which] = 0
+        self._query(which[asks], rng, expert[asks], task[asks], granted[asks])
+        self._placed[which[fills]] += 1
+        self.places[which[fills], expert[fills]] = self._placed[which[fills]]
+        if len(done := which[answered]):
+            self.answered[done] = True
+            self.right[done] = self.rules.is_right(self.means[done], self.places[done])
+        self.steps[which] += 1
+        return self.rules.reward(granted, answered, self.right[which]), ends
+
+    def observe(self) -> Observation:
+        count = len(self.spent)
+        return {
+            "budget_left": self.rules.shown_budget(self.spent[:, None]).astype(np.float32),
+            "counts": self._shown_counts.reshape(count, -1).copy(),
+            "means": self._shown_means.reshape(count, -1).copy(),
+            "places": self.rules.shown_place(self.places).astype(np.float32),
+        }
+
+    def _query(
+        self, which: Ints, rng: np.random.Generator, expert: Ints, task: Ints, repeats: Ints
+    ) -> None:
+        cell = which, expert, task
+        totals = draw_totals(self.rules.world.oracle, rng, self.means[cell], repeats, expert, task)
+        self.last_total[which] = totals
+        self.spent[which] += repeats
+        self.counts[cell] = counts = self.counts[cell] + repeats
+        self._totals[cell] = sums = self._totals[cell] + totals
+        self._shown_counts[cell] = self.rules.shown_count(np.log1p(counts))
+        self._shown_means[cell] = self.rules.shown_mean(sums, counts)

@@ -1,0 +1,54 @@
+"""Any agent as a step-by-step policy for `ActiveRank-v0`."""
+
+from collections.abc import Generator
+from typing import Any
+
+import numpy as np
+
+from ..agent import Agent
+from ..arrays import Ints, Observation
+from ..messages import Answer
+from ..problem import Problem
+from .rules import DECLARE, QUERY, STOP
+
+
+class AgentPolicy:
+    """Feeds an agent's batches to the env a row at a time, in powers of two.
+
+    `problem` is `env.unwrapped.problem`. The agent starts anew whenever the env has been reset.
+    After it has spoken, `answer` holds its `Answer`.
+    """
+
+    def __init__(self, agent: Agent, problem: Problem, rng: np.random.Generator) -> None:
+        self.agent, self.problem, self.rng = agent, problem, rng
+        self.answer: Answer | None = None
+        self._actions: Generator[list[int], float, None] | None = None
+
+    def act(self, observation: Observation, info: dict[str, Any]) -> Ints:
+        if self._actions is None or info["steps"] == 0:
+            self.answer = None
+            self._actions = self._play()
+            return np.array(next(self._actions))
+        return np.array(self._actions.send(info["total"]))
+
+    def _play(self) -> Generator[list[int], float, None]:
+        largest = self.problem.max_queries.bit_length() - 1
+        run = self.agent.play(self.problem, self.rng)
+        try:
+            queries = next(run)
+            while len(queries):
+                totals = np.zeros(len(queries))
+                rows = zip(queries.experts, queries.tasks, queries.repeats.tolist(), strict=True)
+                for row, (expert, task, left) in enumerate(rows):
+                    while left:
+                        log2_repeats = min(left.bit_length() - 1, largest)
+                        totals[row] += yield [QUERY, expert, task, log2_repeats]
+                        left -= 1 << log2_repeats
+                queries = run.send(totals)
+        except StopIteration as finished:
+            self.answer = finished.value
+        if self.answer is not None and self.answer.certified:
+            for expert in self.answer.order:
+                yield [DECLARE, expert, 0, 0]
+        while True:
+            yield [STOP, 0, 0, 0]

@@ -1,0 +1,97 @@
+"""What an action costs, when an episode ends and how it is scored.
+
+Written without branches, so that the same lines serve one episode with Python numbers, which is
+fast, and a thousand with arrays.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from .. import checks
+from ..arrays import Bools, Floats, Ints
+from ..instances import ROUNDING
+from ..world import World
+
+QUERY, DECLARE, STOP = 0, 1, 2
+DEFAULT_BUDGET = 100_000
+# Running means are shown up to this many widths of the mean's range from zero.
+MEAN_LIMIT = 10.0
+
+# A Python number or flag for one episode, or an array with one entry for each.
+Each = Any
+
+
+class Rules:
+    """The rules of one `World`, with its reward weights."""
+
+    def __init__(
+        self,
+        query_cost: float | None = None,
+        right_reward: float = 1.0,
+        wrong_penalty: float | None = None,
+        **settings: Any,
+    ) -> None:
+        self.world = World.of(settings, budget=DEFAULT_BUDGET)
+        self.problem = problem = self.world.problem
+        self.budget = problem.max_queries
+        self.n_places = problem.n_places
+        self.right_reward = checks.finite_number("right_reward", right_reward, 0)
+        if query_cost is None:
+            query_cost = 1 / self.budget
+        if wrong_penalty is None:
+            wrong_penalty = self.right_reward * (1 - problem.delta) / problem.delta
+        self.query_cost = checks.finite_number("query_cost", query_cost, 0)
+        self.wrong_penalty = checks.finite_number("wrong_penalty", wrong_penalty, 0)
+        assert problem.mean_bounds is not None
+        self._low = problem.mean_bounds[0]
+        self._width = problem.mean_bounds[1] - self._low
+        self._log_budget = float(np.log1p(self.budget))
+
+    def advance(
+        self, kind: Each, asked: Each, spent: Each, placed: Each, again: Each
+    ) -> tuple[Each, Each, Each, Each]:
+        """Return (queries granted, a place is filled, the answer is complete, the episode ends).
+
+        `asked` is the number of queries wanted, `placed` the number of places filled so far, and
+        `again` whether the action's expert already has one.
+        """
+        left = self.budget - spent
+        granted = (kind == QUERY) * (asked - (asked > left) * (asked - left))
+        fills = (kind == DECLARE) & (again == 0)
+        answered = fills & (placed + 1 >= self.n_places)
+        ends = answered | (kind == STOP) | ((kind == DECLARE) & again) | (granted == left)
+        return granted, fills, answered, ends
+
+    def reward(self, queries: Each, answered: Each, right: Each) -> Each:
+        wrong = answered & (right == 0)
+        return right * self.right_reward - wrong * self.wrong_penalty - queries * self.query_cost
+
+    def is_right(self, means: Floats, places: Ints) -> Bools:
+        """Judge (..., n) places, 1 for the first and 0 for none, against (..., n, d) means.
+
+        Tied experts, and those within the tolerance, may come in either order.
+        """
+        n, k = self.problem.n_experts, self.problem.n_chosen
+        order = np.where(places > 0, places, n + 1).argsort(axis=-1, kind="stable")
+        scores = np.take_along_axis(means.mean(axis=-1), order, axis=-1)
+        slack = self.problem.tolerance + ROUNDING * np.abs(means).max(axis=(-2, -1))
+        if self.problem.goal == "ranking":
+            excess = scores - np.minimum.accumulate(scores, axis=-1)
+        else:
+            excess = scores[..., k:] - scores[..., :k].min(axis=-1, keepdims=True)
+        return np.asarray(excess.max(axis=-1, initial=0) <= slack)
+
+    def shown_count(self, log1p_count: Each) -> Each:
+        return log1p_count / self._log_budget
+
+    def shown_mean(self, total: Each, count: Each) -> Each:
+        mean = (total / count - self._low) / self._width
+        outside = abs(mean) > MEAN_LIMIT
+        return (outside == 0) * mean + outside * ((mean > 0) * 2 - 1) * MEAN_LIMIT
+
+    def shown_place(self, place: Each) -> Each:
+        return place / self.problem.n_experts
+
+    def shown_budget(self, spent: Each) -> Each:
+        return 1 - spent / self.budget

@@ -1,0 +1,116 @@
+"""`ActiveRank-v0`: one action a step."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Ints, Observation
+from ..checks import InputError
+from . import spaces
+from .episode import EpisodeEnv, bad_oracle
+
+
+class ActiveRankEnv(EpisodeEnv[Observation, Ints]):
+    """Query n experts on d tasks, then declare their ranking, the best one, or the top k.
+
+    ## Action
+    `MultiDiscrete` of `(kind, expert, task, log2_repeats)`.
+
+    | kind | effect |
+    |---|---|
+    | 0 | Score `expert` on `task` 2 ** `log2_repeats` times, or as often as the budget allows |
+    | 1 | Give `expert` the next place, best first. If it has one already, stop undecided |
+    | 2 | Stop undecided |
+
+    ## Observation
+    Flat float32 arrays; a cell's index is `expert * d + task`.
+
+    | key | meaning |
+    |---|---|
+    | counts | log(1 + queries of the cell) / log(1 + budget) |
+    | means | running mean, scaled so that true means lie in [0, 1]; within ±10; 0 if unqueried |
+    | places | declared place / n; 0 if none |
+    | budget_left | the share of the budget that remains |
+
+    ## Reward
+    `-query_cost` for each query (default 1 / budget), `right_reward` for a right answer (1) and
+    `-wrong_penalty` for a wrong one ((1 - delta) / delta). Stopping undecided adds nothing.
+
+    ## Episode end
+    `terminated` once the answer is determined (n - 1 places for a ranking, 1 for the best, k for
+    the top), on a stop, or when the budget is spent. It is never truncated.
+
+    ## Info
+    `queries` and `steps` so far; `answered` and `is_success`, false until the end; `total`, the
+    exact sum of this step's scores.
+
+    ## Arguments
+    Those of `World`, with a default budget of 100,000; the three reward weights; `render_mode`.
+    """
+
+    def __init__(self, render_mode: str | None = None, **settings: Any) -> None:
+        super().__init__(render_mode, **settings)
+        self.action_space = spaces.action_space(self.rules)
+        self.observation_space = spaces.observation_space(self.rules)
+        self._sizes: list[int] = spaces.action_space(self.rules).nvec.tolist()
+
+    def reset(
+        self, *, seed: int | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[Observation, dict[str, Any]]:
+        self._begin(seed)
+        self._placed = 0
+        self._totals = np.zeros(self.counts.size)
+        self._budget_left = np.ones(1, np.float32)
+        self._shown_counts = np.zeros(self.counts.size, np.float32)
+        self._shown_means = np.zeros(self.counts.size, np.float32)
+        self._shown_places = np.zeros(self.problem.n_experts, np.float32)
+        return self._observe(), self._info() | {"total": 0.0}
+
+    def step(self, action: Ints) -> tuple[Observation, float, bool, bool, dict[str, Any]]:
+        means, rules = self._start_step(), self.rules
+        kind, expert, task, log2_repeats = self._parse(action)
+        again = self.places.item(expert) > 0
+        granted, fills, answered, ends = rules.advance(
+            kind, 1 << log2_repeats, self.spent, self._placed, again
+        )
+        total = 0.0
+        if granted:
+            oracle = rules.world.oracle
+            total = oracle.total(self.np_random, means.item(expert, task), granted, expert, task)
+            if not math.isfinite(total):
+                raise bad_oracle(oracle)
+            cell = expert * self._sizes[2] + task
+            self.counts[expert, task] = count = self.counts.item(cell) + granted
+            self._totals[cell] = cell_total = self._totals.item(cell) + total
+            self._shown_counts[cell] = rules.shown_count(math.log1p(count))
+            self._shown_means[cell] = rules.shown_mean(cell_total, count)
+            self._budget_left[0] = rules.shown_budget(self.spent + granted)
+        if fills:
+            self._placed += 1
+            self.places[expert] = self._placed
+            self._shown_places[expert] = rules.shown_place(self._placed)
+        reward, terminated, truncated, info = self._end_step(granted, answered, ends)
+        info["total"] = total
+        return self._observe(), reward, terminated, truncated, info
+
+    def _parse(self, action: Ints) -> list[int]:
+        # By hand, because `action_space.contains` alone costs more than a whole step.
+        array = np.asarray(action)
+        if array.shape == (4,) and array.dtype.kind in "iu":
+            kind, expert, task, log2_repeats = parts = array.tolist()
+            _, n, d, sizes = self._sizes
+            if 0 <= kind < 3 and 0 <= expert < n and 0 <= task < d and 0 <= log2_repeats < sizes:
+                return parts  # type: ignore[no-any-return]
+        raise InputError(
+            f"the action {action!r} is outside {self.action_space}: "
+            "it is four integers (kind, expert, task, log2_repeats)"
+        )
+
+    def _observe(self) -> Observation:
+        return {
+            "budget_left": self._budget_left.copy(),
+            "counts": self._shown_counts.copy(),
+            "means": self._shown_means.copy(),
+            "places": self._shown_places.copy(),
+        }

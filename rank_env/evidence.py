@@ -1,0 +1,146 @@
+"""Anytime-valid evidence that one expert is better than another. Pure functions.
+
+Each `log_*` function gives the logarithm of a process that, while the claim is false, stays below
+a non-negative supermartingale that starts at 1, under any sampling rule that looks only at the
+past. docs/proofs.md has the proofs.
+
+Evidence lives in two sums for each task: the `lead` S of the claimed winner and its `variance` V.
+For every gap h > 0, in units of sigma, exp(h S - h² V / 2) is such a process.
+"""
+
+import math
+from functools import lru_cache
+
+import numpy as np
+
+from .arrays import Floats, Ints
+from .problem import Problem
+
+# The gaps that the mixtures bet on. The last is below what 2^61 queries can detect.
+GAPS = 2.0 ** np.arange(2, -31, -1)
+# Flat from 1 to 2^-9, with polynomial tails so that no gap costs more than a log log.
+_tail = np.maximum(np.abs(np.log2(GAPS) + 4.5) - 3.5, 1) ** -1.5
+LOG_GAP_PRIOR = np.log(_tail / _tail.sum())
+# The prior weight of "every task has the same gap". The rest goes to sparse gaps.
+DENSE_WEIGHT = 0.4
+SHARE_RATIO = 4.0
+LOWEST = 0.5
+# Capping a likelihood only lowers the evidence, and keeps it finite.
+LOG_CAP = 600.0
+CHUNK = 2**16
+
+
+def log_threshold(problem: Problem) -> float:
+    """log(m / δ), where m claims about pairs could each make the answer wrong."""
+    n, k = problem.n_experts, problem.n_chosen
+    claims = n * (n - 1) // 2 if problem.goal == "ranking" else k * (n - k)
+    return math.log(max(claims, 1) / problem.delta)
+
+
+def uses_variance(problem: Problem) -> bool:
+    """Whether the bounds tell at least as much as sigma does."""
+    return problem.bounds is not None and 2 * problem.scale >= problem.bounds[1] - problem.bounds[0]
+
+
+def standardised(problem: Problem, totals: Floats, repeats: Ints) -> Floats:
+    """Mean scores, in [0, 1] where `uses_variance` and else in units of sigma."""
+    if problem.bounds is not None and uses_variance(problem):
+        low, high = problem.bounds
+        return np.asarray((totals / repeats - low) / (high - low))
+    return np.asarray(totals / repeats / problem.scale)
+
+
+def subgaussian_step(
+    mean_a: Floats, count_a: Floats, mean_b: Floats, count_b: Floats
+) -> tuple[Floats, Floats]:
+    """What one round adds to (S, V), from its own samples of two experts on one task."""
+    weight = count_a * count_b / np.maximum(count_a + count_b, 1)
+    return weight * (mean_a - mean_b), weight
+
+
+def bounded_step(
+    mean_a: Floats, count_a: Floats, mean_b: Floats, count_b: Floats, centre: Floats
+) -> tuple[Floats, Floats]:
+    """The same for scores in [0, 1], where V grows with their spread around `centre`.
+
+    `centre` is any guess at their mean that was fixed before the round.
+    """
+    pairs = np.minimum(count_a, count_b)
+    spread = 2 * centre**2 + (1 - 2 * centre) * (mean_a + mean_b)
+    return pairs * (mean_a - mean_b), pairs * np.maximum(spread, 0)
+
+
+def log_mean_evidence(lead: Floats, variance: Floats) -> Floats:
+    """The mixture over one gap, for sums that pool all tasks. Elementwise."""
+    bets = GAPS * lead[..., None] - GAPS**2 / 2 * variance[..., None]
+    return log_sum_exp(LOG_GAP_PRIOR + bets)
+
+
+def log_monotone_evidence(lead: Floats, variance: Floats) -> tuple[Floats, Floats]:
+    """The mixture over a gap and the share of tasks that have it, from (pairs, d) sums.
+
+    Returns the log evidence, (pairs, 2), for "the first is better" and for the reverse; and
+    (pairs, d) the posterior mean of each task's squared gap, which says where to sample.
+    """
+    pairs, d = lead.shape
+    log_evidence, promise = np.empty((pairs, 2)), np.empty((pairs, d))
+    step = max(1, CHUNK // (d * 64))
+    for start in range(0, pairs, step):
+        rows = slice(start, start + step)
+        log_evidence[rows], promise[rows] = _mix(lead[rows], variance[rows])
+    return log_evidence, promise
+
+
+def log_sum_exp(terms: Floats) -> Floats:
+    """Over the last axis. SciPy's takes longer to start than this does to finish."""
+    top = terms.max(axis=-1)
+    return np.asarray(top + np.log(np.exp(terms - top[..., None]).sum(axis=-1)))
+
+
+@lru_cache(maxsize=64)
+def _share_prior(d: int) -> tuple[Floats, Floats]:
+    """The odds p / (1 - p) of each share p, and log(weight x P(no gap) / P(some gap))."""
+    top = min(0.4, 1.0)
+    count = max(1, round(math.log(max(top * d / LOWEST, 1), SHARE_RATIO)) + 1)
+    shares = np.geomspace(min(LOWEST / d, top), top, count)
+    log_none = d * np.log1p(-shares)
+    log_weight = math.log((1 - DENSE_WEIGHT) / count)
+    return shares / (1 - shares), log_weight + log_none - np.log(-np.expm1(log_none))
+
+
+def _live_gaps(lead: Floats, variance: Floats) -> slice:
+    """Leave out gaps that every task has refuted, and those too small to show yet.
+
+    Dropping terms of a sum of non-negative terms only lowers it.
+    """
+    largest = float(((np.abs(lead) + np.sqrt(lead**2 + 16 * variance)) / (variance + 1e-9)).max())
+    if variance.min() < 0.01:
+        largest = math.inf
+    smallest = 0.4 / math.sqrt(float(variance.sum(axis=1).max()) + 1)
+    first = min(int(np.count_nonzero(largest < GAPS)), len(GAPS) - 1)
+    return slice(first, max(int(np.count_nonzero(smallest <= GAPS)), first + 1))
+
+
+def _mix(lead: Floats, variance: Floats) -> tuple[Floats, Floats]:
+    pairs, d = lead.shape
+    live = _live_gaps(lead, variance)
+    gaps, log_prior = GAPS[live], LOG_GAP_PRIOR[live]
+    odds, log_share_prior = _share_prior(d)
+
+    # Axes: pair, direction, gap, share, task.
+    signed = np.array([gaps, -gaps])[..., None]
+    bets = signed * lead[:, None, None] - signed**2 / 2 * variance[:, None, None]
+    dense = bets.sum(axis=-1) + (log_prior + math.log(DENSE_WEIGHT))
+    task_odds = np.exp(np.clip(bets, -LOG_CAP, LOG_CAP))[..., None, :] * odds[:, None]
+    growth = np.log1p(task_odds).sum(axis=-1)
+    with_zero = growth + (log_prior[:, None] + log_share_prior)
+    # The term in which no task has a gap never grows, so its weight goes to the others.
+    sparse = with_zero + np.log(-np.expm1(-growth))
+    terms = np.concatenate([dense, sparse.reshape(pairs, 2, -1)], axis=-1)
+    log_evidence = log_sum_exp(terms)
+
+    total = np.logaddexp(log_evidence[:, 0], log_evidence[:, 1])[:, None, None]
+    weights = np.exp(np.minimum(with_zero - total[..., None], LOG_CAP)) * gaps[:, None] ** 2
+    task_odds /= 1 + task_odds
+    promise = (weights.reshape(pairs, 1, -1) @ task_odds.reshape(pairs, -1, d))[:, 0]
+    return log_evidence, promise + (np.exp(dense - total) @ gaps**2).sum(axis=1)[:, None]

@@ -1,0 +1,101 @@
+"""Random monotone matrices with means in [0, 1]."""
+
+import numpy as np
+
+from . import checks
+from .arrays import Floats, Ints
+from .checks import InputError
+
+DEFAULT_GAPS = {"paper": 1 / 9, "sparse": 0.3, "dense": 0.05, "decaying": 0.3, "logistic": 0.2}
+FAMILIES = tuple(DEFAULT_GAPS)
+
+
+class Family:
+    """A law over matrices. Neighbours in the ranking differ by up to `gap`, on `sparsity` tasks.
+
+    | name     | k-th gap of s  | default s |
+    |----------|----------------|-----------|
+    | paper    | gap (k / s)²   | d / 3     |
+    | sparse   | gap            | 2         |
+    | dense    | gap            | always d  |
+    | decaying | gap / k        | d         |
+    | logistic | sigmoid(slope (skill - difficulty)), skills `gap` apart | always d |
+
+    A default gap shrinks until the experts fit into [0, 1]. A given one that does not fit is
+    refused.
+    """
+
+    def __init__(
+        self,
+        name: str,
+        n_experts: int,
+        n_tasks: int,
+        gap: float | None = None,
+        sparsity: int | None = None,
+    ) -> None:
+        self.name = checks.one_of("family", name, FAMILIES)
+        self.n_experts, self.n_tasks = checks.matrix_size(n_experts, n_tasks)
+        self.sparsity = self._sparsity(sparsity)
+        k = np.arange(1, self.sparsity + 1)
+        shapes = {"paper": (k / self.sparsity) ** 2, "decaying": 1 / k}
+        self._shape = shapes.get(name, np.ones(self.sparsity))
+        self.gap = self._gap(gap)
+
+    def draw(self, rng: np.random.Generator, count: int = 1) -> Floats:
+        """(count, n, d) mean matrices, experts and tasks in random order."""
+        rising = self._logistic(rng, count) if self.name == "logistic" else self._steps(rng, count)
+        shuffled = rng.random((count, self.n_experts)).argsort(axis=1)
+        return rising[np.arange(count)[:, None], shuffled]
+
+    def _sparsity(self, given: int | None) -> int:
+        d = self.n_tasks
+        if given is None:
+            return {"paper": max(1, round(d / 3)), "sparse": min(2, d)}.get(self.name, d)
+        if self.name in ("dense", "logistic") and given != d:
+            raise InputError(f"the family {self.name!r} has gaps on all tasks: drop sparsity")
+        return checks.whole_number("sparsity (the number of tasks with a gap)", given, 1, d)
+
+    def _gap(self, given: float | None) -> float:
+        default = DEFAULT_GAPS[self.name]
+        if self.name == "logistic":
+            # A wider spread of skills would saturate the sigmoid into ties.
+            spread = min(default, 4 / self.n_experts)
+            return spread if given is None else checks.finite_number("gap", given, 0)
+        places = self._even_places()
+        height = np.bincount(places.ravel(), np.tile(self._shape, len(places)), 1).max()
+        largest = 1 / height if height else np.inf
+        if given is None:
+            return float(min(default, largest))
+        if checks.finite_number("gap", given, 0) > largest * (1 + 1e-12):
+            raise InputError(
+                f"the family {self.name!r} cannot fit {self.n_experts} experts {given:g} apart "
+                f"into [0, 1] on {self.n_tasks} tasks: use a gap of at most {largest:.3g}"
+            )
+        return float(given)
+
+    def _even_places(self) -> Ints:
+        """(n - 1, s) tasks for the gaps, dealt in turn so that no task piles up more than needed."""
+        steps = np.arange(self.n_experts - 1)[:, None]
+        laps = steps * np.gcd(self.sparsity, self.n_tasks) // self.n_tasks
+        return np.asarray((steps * self.sparsity + laps + np.arange(self.sparsity)) % self.n_tasks)
+
+    def _steps(self, rng: np.random.Generator, count: int) -> Floats:
+        n, d = self.n_experts, self.n_tasks
+        if (n - 1) * self.gap <= 1:
+            places = rng.random((count, n - 1, d)).argsort(axis=2)[..., : self.sparsity]
+        else:
+            places = rng.random((count, d)).argsort(axis=1)[:, self._even_places()]
+        steps = np.zeros((count, n, d))
+        steps[np.arange(count)[:, None, None], np.arange(1, n)[:, None], places] = (
+            self.gap * self._shape
+        )
+        heights = steps.cumsum(axis=1)
+        floor = rng.random((count, 1, d)) * np.clip(1 - heights[:, -1:], 0, 0.5)
+        return np.asarray(np.minimum(floor + heights, 1))
+
+    def _logistic(self, rng: np.random.Generator, count: int) -> Floats:
+        skill = self.gap * np.arange(self.n_experts)[:, None]
+        difficulty = rng.uniform(-1, skill[-1, 0] + 1, (count, 1, self.n_tasks))
+        # A sigmoid of slope 4 rises by at most its argument, so no gap passes `gap`.
+        slope = 2 ** rng.uniform(-1, 2, (count, 1, self.n_tasks))
+        return np.asarray(0.5 + 0.5 * np.tanh(slope * (skill - difficulty) / 2))

@@ -1,0 +1,104 @@
+"""What an agent sends: batches of queries, and at last an answer."""
+
+import operator
+from collections.abc import Generator, Iterable
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .arrays import Floats, Ints
+from .checks import MAX_QUERIES, InputError
+
+
+class Queries:
+    """Rows of (expert, task, repeats). A row costs `repeats` queries and returns their sum.
+
+    The arguments broadcast, so `Queries([0, 1], 3, 10)` scores two experts ten times on task 3.
+    `cost` is the exact number of queries.
+    """
+
+    __slots__ = ("cost", "experts", "repeats", "tasks")
+
+    def __init__(self, experts: ArrayLike, tasks: ArrayLike, repeats: ArrayLike = 1) -> None:
+        columns = [_ints("experts", experts), _ints("tasks", tasks), _ints("repeats", repeats)]
+        if not columns[0].shape == columns[1].shape == columns[2].shape:
+            try:
+                columns = list(np.broadcast_arrays(*columns))
+            except ValueError:
+                shapes = [column.shape for column in columns]
+                raise InputError(f"experts, tasks and repeats differ in shape: {shapes}") from None
+        self.experts: Ints = columns[0].ravel()
+        self.tasks: Ints = columns[1].ravel()
+        self.repeats: Ints = columns[2].ravel()
+        self.cost = _exact_sum(self.repeats)
+
+    def __len__(self) -> int:
+        return len(self.repeats)
+
+    def __repr__(self) -> str:
+        return f"Queries(experts={self.experts}, tasks={self.tasks}, repeats={self.repeats})"
+
+    def check_within(self, n_experts: int, n_tasks: int) -> None:
+        """Refuse rows that name no cell."""
+        for name, column, size in ("expert", self.experts, n_experts), ("task", self.tasks, n_tasks):
+            # Negative numbers are huge when read as unsigned, so one pass checks both ends.
+            if len(column) and column.view(np.uint64).max() >= size:
+                bad = column[(column < 0) | (column >= size)][0]
+                raise InputError(f"a query names {name} {bad}; they run from 0 to {size - 1}")
+
+
+def _ints(name: str, values: ArrayLike) -> Ints:
+    array = np.asarray(values)
+    if array.size and array.dtype.kind not in "iu":
+        raise InputError(f"{name} must be 64-bit integers, not {array.dtype}")
+    return array.astype(np.int64, copy=False)
+
+
+def _exact_sum(repeats: Ints) -> int:
+    if not len(repeats):
+        return 0
+    if repeats.min() < 1:
+        raise InputError(f"repeats must be at least 1, not {repeats.min()}")
+    if int(repeats.max()) * len(repeats) <= MAX_QUERIES:
+        return int(repeats.sum())
+    return int(sum(repeats.tolist()))
+
+
+@dataclass(frozen=True, init=False)
+class Answer:
+    """An agent's result.
+
+    Attributes:
+        order: expert indices, best first. For "best" and "top" only the first k count, as a set.
+        certified: whether the agent's guarantee covers `order`. If not, it is a best guess.
+        beats: pairs (winner, loser) that are certified even when `order` is not.
+        contenders: the experts who can still be best (or in the top k), where the agent says.
+    """
+
+    order: tuple[int, ...]
+    certified: bool
+    beats: tuple[tuple[int, int], ...]
+    contenders: tuple[int, ...] | None
+
+    def __init__(
+        self,
+        order: Iterable[int],
+        certified: bool,
+        beats: Iterable[tuple[int, int]] = (),
+        contenders: Iterable[int] | None = None,
+    ) -> None:
+        try:
+            experts = tuple(operator.index(expert) for expert in order)
+        except TypeError:
+            raise InputError(f"an order is a list of expert indices, not {order!r}") from None
+        if len(set(experts)) < len(experts):
+            raise InputError(f"the order names an expert twice: {experts}")
+        set_field = object.__setattr__
+        set_field(self, "order", experts)
+        set_field(self, "certified", bool(certified))
+        set_field(self, "beats", tuple((int(i), int(k)) for i, k in beats))
+        set_field(self, "contenders", None if contenders is None else tuple(map(int, contenders)))
+
+
+Play = Generator[Queries, Floats, Answer]

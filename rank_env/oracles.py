@@ -1,0 +1,88 @@
+"""Where scores come from."""
+
+from abc import ABC, abstractmethod
+
+import numpy as np
+
+from . import checks
+from .arrays import Floats, Ints
+from .results.table import Results
+
+
+class Oracle(ABC):
+    """Draws scores. Subclass it, set `sigma` or `bounds`, and pass an object as `noise`."""
+
+    sigma: float | None = None
+    bounds: tuple[float, float] | None = None
+
+    @abstractmethod
+    def totals(
+        self, rng: np.random.Generator, means: Floats, repeats: Ints, experts: Ints, tasks: Ints
+    ) -> Floats:
+        """For each row, the sum of `repeats` independent scores whose mean is `means`."""
+
+    def total(
+        self, rng: np.random.Generator, mean: float, repeats: int, expert: int, task: int
+    ) -> float:
+        """One row of `totals`. Override it only to make single steps faster."""
+        row = np.array([mean]), np.array([repeats]), np.array([expert]), np.array([task])
+        return float(self.totals(rng, *row)[0])
+
+
+class Gaussian(Oracle):
+    """Normal scores with standard deviation `sigma`."""
+
+    sigma: float
+
+    def __init__(self, sigma: float = 1.0) -> None:
+        self.sigma = checks.finite_number("sigma", sigma, 1 / checks.MAX_SCORE)
+
+    def totals(
+        self, rng: np.random.Generator, means: Floats, repeats: Ints, experts: Ints, tasks: Ints
+    ) -> Floats:
+        return means * repeats + self.sigma * np.sqrt(repeats) * rng.standard_normal(len(means))
+
+    def total(
+        self, rng: np.random.Generator, mean: float, repeats: int, expert: int, task: int
+    ) -> float:
+        return float(mean * repeats + self.sigma * repeats**0.5 * rng.standard_normal())
+
+
+class Bernoulli(Oracle):
+    """Scores of 0 or 1."""
+
+    bounds = (0.0, 1.0)
+
+    def totals(
+        self, rng: np.random.Generator, means: Floats, repeats: Ints, experts: Ints, tasks: Ints
+    ) -> Floats:
+        return np.asarray(rng.binomial(repeats, means), dtype=np.float64)
+
+    def total(
+        self, rng: np.random.Generator, mean: float, repeats: int, expert: int, task: int
+    ) -> float:
+        return float(rng.binomial(repeats, mean))
+
+
+class Replay(Oracle):
+    """One of the cell's recorded rows, drawn with replacement."""
+
+    def __init__(self, results: Results) -> None:
+        self.bounds = results.bounds
+        self._scores = results.scores[np.argsort(results.cells, kind="stable")]
+        self._sizes = results.counts
+        self._starts = (np.cumsum(self._sizes) - self._sizes.ravel()).reshape(self._sizes.shape)
+
+    def totals(
+        self, rng: np.random.Generator, means: Floats, repeats: Ints, experts: Ints, tasks: Ints
+    ) -> Floats:
+        starts, sizes = self._starts[experts, tasks], self._sizes[experts, tasks]
+        one_by_one = repeats <= sizes
+        rows = np.repeat(np.flatnonzero(one_by_one), repeats[one_by_one])
+        drawn = self._scores[starts[rows] + rng.integers(sizes[rows])]
+        totals = np.bincount(rows, drawn, len(repeats)).astype(np.float64)
+        for size in np.unique(sizes[~one_by_one]):
+            rows = np.flatnonzero(~one_by_one & (sizes == size))
+            times = rng.multinomial(repeats[rows], np.full(size, 1 / size))
+            totals[rows] = (times * self._scores[starts[rows, None] + np.arange(size)]).sum(axis=1)
+        return totals

@@ -1,0 +1,94 @@
+"""All that an agent is told before its first query."""
+
+from dataclasses import dataclass
+
+from . import checks
+from .checks import InputError
+
+GOALS = ("ranking", "best", "top")
+
+
+@dataclass(frozen=True)
+class Problem:
+    """What to find, how surely, and what is known of the scores.
+
+    Attributes:
+        n_experts, n_tasks: the size of the matrix.
+        goal: "ranking", "best", or "top" for the set of the `k` best.
+        delta: the allowed probability of a wrong certified answer.
+        sigma: the sub-Gaussian scale of one score around its cell's mean.
+        k: the size of the set, for the goal "top" only.
+        bounds: (low, high) of a single score, where known.
+        budget: the most queries that may be asked.
+        tolerance: experts whose mean scores are this close may come in either order.
+        fixed: a cell always gives the same score.
+        mean_bounds: (low, high) of the cells' means, where known. Defaults to `bounds`.
+
+    `sigma` defaults to half the width of `bounds`, or to 1 without them.
+    """
+
+    n_experts: int
+    n_tasks: int
+    goal: str = "ranking"
+    delta: float = 0.05
+    sigma: float | None = None
+    k: int | None = None
+    bounds: tuple[float, float] | None = None
+    budget: int | None = None
+    tolerance: float = 0.0
+    fixed: bool = False
+    mean_bounds: tuple[float, float] | None = None
+
+    def __post_init__(self) -> None:
+        n, d = checks.matrix_size(self.n_experts, self.n_tasks)
+        checks.one_of("goal", self.goal, GOALS)
+        delta = checks.finite_number("delta", self.delta)
+        if not 0 < delta < 1:
+            raise InputError(f"delta must lie strictly between 0 and 1, not {delta:g}")
+        if (self.goal == "top") != (self.k is not None):
+            raise InputError("the goal 'top' needs k, and k goes with no other goal")
+        bounds = None if self.bounds is None else checks.interval("bounds", self.bounds)
+        sigma = self.sigma
+        if sigma is None:
+            sigma = 1.0 if bounds is None else (bounds[1] - bounds[0]) / 2
+        checked = {
+            "n_experts": n,
+            "n_tasks": d,
+            "delta": checks.finite_number("delta", delta, checks.MIN_DELTA),
+            "sigma": checks.finite_number("sigma", sigma, 0.5 / checks.MAX_SCORE),
+            "bounds": bounds,
+            "mean_bounds": bounds,
+            "tolerance": checks.finite_number("tolerance", self.tolerance or 0.0, 0),
+            "fixed": bool(self.fixed),
+        }
+        if self.k is not None:
+            checked["k"] = checks.whole_number("k", self.k, 1, n)
+        if self.budget is not None:
+            checked["budget"] = checks.whole_number("budget", self.budget, 0, checks.MAX_QUERIES)
+        if self.mean_bounds is not None:
+            checked["mean_bounds"] = checks.interval("mean_bounds", self.mean_bounds)
+        for name, value in checked.items():
+            object.__setattr__(self, name, value)
+
+    @property
+    def scale(self) -> float:
+        """The smallest sub-Gaussian scale that `sigma` and `bounds` give."""
+        assert self.sigma is not None
+        if self.bounds is None:
+            return self.sigma
+        return min(self.sigma, (self.bounds[1] - self.bounds[0]) / 2)
+
+    @property
+    def max_queries(self) -> int:
+        """The budget, or without one the largest count that cannot overflow."""
+        return checks.MAX_QUERIES if self.budget is None else self.budget
+
+    @property
+    def n_chosen(self) -> int:
+        """How many experts the answer names."""
+        return {"ranking": self.n_experts, "best": 1}.get(self.goal, self.k or 1)
+
+    @property
+    def n_places(self) -> int:
+        """How many places determine the answer: the last of all follows from the others."""
+        return max(1, min(self.n_chosen, self.n_experts - 1))

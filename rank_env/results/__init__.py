@@ -1,0 +1,1 @@
+"""Recorded results: reading people's files, and auditing what they hold."""

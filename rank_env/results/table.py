@@ -1,0 +1,60 @@
+"""Recorded scores in the one form that the rest of the package uses."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ..arrays import Floats, Ints
+from ..instances import Instance
+
+
+@dataclass(frozen=True, eq=False)
+class Results:
+    """Scores of experts on tasks, at least one for each cell. Higher is better.
+
+    Attributes:
+        experts, tasks: names, in the order that the source first gave them.
+        cells: for each score, `expert * len(tasks) + task`.
+        scores: the scores, negated if the source was read with `lower_is_better`.
+        bounds: a range that holds every score.
+        notes: how the source was read, a sentence each.
+    """
+
+    experts: list[str]
+    tasks: list[str]
+    cells: Ints
+    scores: Floats
+    bounds: tuple[float, float]
+    notes: tuple[str, ...] = ()
+
+    @cached_property
+    def counts(self) -> Ints:
+        """(n, d): the number of scores in each cell."""
+        return self._by_cell(None).astype(np.int64)
+
+    @cached_property
+    def means(self) -> Floats:
+        """(n, d): the mean score of each cell."""
+        return np.clip(self._by_cell(self.scores) / self.counts, *self.bounds)
+
+    @cached_property
+    def variances(self) -> Floats:
+        """(n, d): the sample variance of each cell; 0 where it holds one score."""
+        squares = np.square(self.scores - self.means.ravel()[self.cells])
+        return np.asarray(self._by_cell(squares) / np.maximum(self.counts - 1, 1))
+
+    @property
+    def is_fixed(self) -> bool:
+        """Whether the scores within each cell are all the same."""
+        some_score = np.empty(self.counts.size)
+        some_score[self.cells] = self.scores
+        return bool((some_score[self.cells] == self.scores).all())
+
+    @cached_property
+    def instance(self) -> Instance:
+        return Instance(self.means, self.experts, self.tasks)
+
+    def _by_cell(self, weights: Floats | None) -> Floats:
+        n, d = len(self.experts), len(self.tasks)
+        return np.bincount(self.cells, weights, n * d).reshape(n, d).astype(np.float64)
