@@ -46,7 +46,7 @@ class MeanRace(Race):
         if most == 0 or self.problem.fixed:
             return None
         tasks = rng.integers(d, size=(len(experts), min(wanted, most) if early else most))
-        return Round(Queries(experts[:, None], tasks), np.full(tasks.size, 1 / d))
+        return Round(Queries(experts[:, None], tasks), np.full(d, 1 / d))
 
     def observe(self, played: Round, totals: Floats) -> None:
         queries, n, standings = played.queries, self.problem.n_experts, self.standings

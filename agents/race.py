@@ -5,15 +5,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rank_env import Agent, Answer, Problem, Queries
+from rank_env import Agent, Answer, InputError, Problem, Queries
 from rank_env.arrays import Floats
+from rank_env.checks import MAX_SCORE
 from rank_env.messages import Play
 
 from .standings import Standings
 
 
 class Round(NamedTuple):
-    """A batch of queries, and for each row the probability with which its task was drawn.
+    """A batch of queries, and the (d,) probabilities with which its tasks were drawn.
 
     `chances` is None where the tasks were picked, not drawn.
     """
@@ -36,6 +37,20 @@ class Race(ABC):
     @property
     def left(self) -> int:
         return self.problem.max_queries - self.spent
+
+    def take(self, played: Round, totals: Floats) -> None:
+        """Pay for a round and observe it. Scores that would void the guarantee are refused."""
+        if totals.shape != played.queries.repeats.shape:
+            raise InputError(f"{len(played.queries)} rows got totals of shape {totals.shape}")
+        low, high = self.problem.bounds or (-2 * MAX_SCORE, 2 * MAX_SCORE)
+        means, rounding = totals / played.queries.repeats, 1e-9 * max(abs(low), abs(high))
+        if not low - rounding <= means.min() <= means.max() <= high + rounding:
+            raise InputError(
+                f"scores must be finite and within the bounds ({low:g}, {high:g}), "
+                f"but they run from {means.min():g} to {means.max():g}"
+            )
+        self.spent += played.queries.cost
+        self.observe(played, totals)
 
     @abstractmethod
     def propose(self, rng: np.random.Generator) -> Round | None:
@@ -63,7 +78,5 @@ class RacingAgent(Agent):
 
 def _play(race: Race, rng: np.random.Generator) -> Play:
     while not race.standings.done and (played := race.propose(rng)) is not None:
-        totals = yield played.queries
-        race.spent += played.queries.cost
-        race.observe(played, np.asarray(totals, dtype=np.float64))
+        race.take(played, np.asarray((yield played.queries), dtype=np.float64))
     return race.answer()

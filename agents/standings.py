@@ -8,6 +8,7 @@ from scipy.sparse.csgraph import connected_components
 
 from rank_env import Answer, Problem, evidence
 from rank_env.arrays import Bools, Floats, Ints
+from rank_env.closure import add_closed
 
 
 class Standings:
@@ -18,13 +19,14 @@ class Standings:
         near: [i, k] says that i is not worse than k by more than the tolerance.
         active: the experts that still need scores. Nobody ever returns.
         by_elimination: the best expert is found by `rule_out`, with no union bound.
+        version: counts the changes so far.
     """
 
     def __init__(self, problem: Problem, *, tolerant: bool, eliminate: bool = True) -> None:
         n = problem.n_experts
         self.problem = problem
         self.tolerance = problem.tolerance if tolerant else 0.0
-        self.by_elimination = eliminate and problem.goal == "best" and not self.tolerance
+        self.by_elimination = eliminate and problem.goal == "best" and n > 2 and not self.tolerance
         self.log_threshold = evidence.log_threshold(problem)
         if self.by_elimination:
             self.log_threshold = -math.log(problem.delta)
@@ -37,6 +39,7 @@ class Standings:
         self._chosen = np.zeros(n, np.bool_)
         self._blocks = np.zeros(n, np.int64)
         self._unchosen_by_tolerance = np.zeros(n, np.bool_)
+        self.version = -1
         self._settle()
 
     @property
@@ -68,11 +71,11 @@ class Standings:
     ) -> None:
         """Take the log evidence for "winner is better" and "winner is at most a tolerance worse"."""
         reported = log_beats >= self._log_report_threshold
-        _add_closed(self._reported, winners[reported], losers[reported])
+        add_closed(self._reported, winners[reported], losers[reported])
         if self.by_elimination:
             return
         beats = log_beats >= self.log_threshold
-        changed = _add_closed(self.beats, winners[beats], losers[beats])
+        changed = add_closed(self.beats, winners[beats], losers[beats])
         if log_near is not None:
             near = (log_near >= self.log_threshold) & ~self.near[winners, losers]
             self.near[winners[near], losers[near]] = True
@@ -96,8 +99,8 @@ class Standings:
         scores = exact_scores[experts]
         strictly = scores[:, None] > scores + 1e-12 * np.abs(scores).max()
         winners, losers = np.nonzero(strictly)
-        _add_closed(self._reported, experts[winners], experts[losers])
-        _add_closed(self.beats, experts[:-1], experts[1:])
+        add_closed(self._reported, experts[winners], experts[losers])
+        add_closed(self.beats, experts[:-1], experts[1:])
         self._settle()
         self.active[:] = False
 
@@ -121,6 +124,7 @@ class Standings:
         return Answer(order, self.done, beats, order[can_win[order]])
 
     def _settle(self) -> None:
+        self.version += 1
         if self.problem.goal == "ranking":
             self._settle_ranking()
         else:
@@ -174,14 +178,3 @@ def _blocks(may_precede: Bools) -> Ints:
         waiting -= between[block]
         waiting[block] = 2 * count
     return np.asarray(number[labels])
-
-
-def _add_closed(beats: Bools, winners: Ints, losers: Ints) -> bool:
-    """Add claims and all that follows from them, but none that contradicts an earlier one."""
-    changed = False
-    for winner, loser in zip(winners.tolist(), losers.tolist(), strict=True):
-        if not beats[winner, loser] and not beats[loser, winner]:
-            above, below = beats[:, winner].copy(), beats[loser].copy()
-            above[winner] = below[loser] = changed = True
-            beats[above] |= below
-    return changed

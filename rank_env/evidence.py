@@ -18,13 +18,19 @@ from .problem import Problem
 
 # The gaps that the mixtures bet on. The last is below what 2^61 queries can detect.
 GAPS = 2.0 ** np.arange(2, -31, -1)
+_NEGATED_GAPS = -GAPS
+_SIGNED_GAPS = np.array([GAPS, -GAPS])[..., None]
+_HALF_SQUARES = GAPS[:, None] ** 2 / 2
 # Flat from 1 to 2^-9, with polynomial tails so that no gap costs more than a log log.
 _tail = np.maximum(np.abs(np.log2(GAPS) + 4.5) - 3.5, 1) ** -1.5
 LOG_GAP_PRIOR = np.log(_tail / _tail.sum())
+# Where only some tasks differ, those that do tend to differ by more: most often by about 1/8.
+_peak = (1 + ((np.log2(GAPS) + 3) / 3) ** 2) ** -1.5
+LOG_SPARSE_GAP_PRIOR = np.log(_peak / _peak.sum())
 # The prior weight of "every task has the same gap". The rest goes to sparse gaps.
-DENSE_WEIGHT = 0.4
-SHARE_RATIO = 4.0
-LOWEST = 0.5
+DENSE_WEIGHT = 0.55
+# The shares of sparse gaps run from 1 / d to the largest, about this factor apart.
+LARGEST_SHARE, SHARE_RATIO = 0.45, 6.0
 # Capping a likelihood only lowers the evidence, and keeps it finite.
 LOG_CAP = 600.0
 CHUNK = 2**16
@@ -42,7 +48,7 @@ def uses_variance(problem: Problem) -> bool:
     return problem.bounds is not None and 2 * problem.scale >= problem.bounds[1] - problem.bounds[0]
 
 
-def standardised(problem: Problem, totals: Floats, repeats: Ints) -> Floats:
+def standardised(problem: Problem, totals: Floats, repeats: Floats | Ints) -> Floats:
     """Mean scores, in [0, 1] where `uses_variance` and else in units of sigma."""
     if problem.bounds is not None and uses_variance(problem):
         low, high = problem.bounds
@@ -76,18 +82,21 @@ def log_mean_evidence(lead: Floats, variance: Floats) -> Floats:
     return log_sum_exp(LOG_GAP_PRIOR + bets)
 
 
-def log_monotone_evidence(lead: Floats, variance: Floats) -> tuple[Floats, Floats]:
+def log_monotone_evidence(lead: Floats, variance: Floats, prune: bool = True) -> tuple[Floats, Floats]:
     """The mixture over a gap and the share of tasks that have it, from (pairs, d) sums.
 
     Returns the log evidence, (pairs, 2), for "the first is better" and for the reverse; and
     (pairs, d) the posterior mean of each task's squared gap, which says where to sample.
+    With `prune`, gaps that matter to none of the pairs are left out, which is faster.
     """
     pairs, d = lead.shape
-    log_evidence, promise = np.empty((pairs, 2)), np.empty((pairs, d))
     step = max(1, CHUNK // (d * 64))
+    if pairs <= step:
+        return _mix(lead, variance, prune)
+    log_evidence, promise = np.empty((pairs, 2)), np.empty((pairs, d))
     for start in range(0, pairs, step):
         rows = slice(start, start + step)
-        log_evidence[rows], promise[rows] = _mix(lead[rows], variance[rows])
+        log_evidence[rows], promise[rows] = _mix(lead[rows], variance[rows], prune)
     return log_evidence, promise
 
 
@@ -100,9 +109,8 @@ def log_sum_exp(terms: Floats) -> Floats:
 @lru_cache(maxsize=64)
 def _share_prior(d: int) -> tuple[Floats, Floats]:
     """The odds p / (1 - p) of each share p, and log(weight x P(no gap) / P(some gap))."""
-    top = min(0.4, 1.0)
-    count = max(1, round(math.log(max(top * d / LOWEST, 1), SHARE_RATIO)) + 1)
-    shares = np.geomspace(min(LOWEST / d, top), top, count)
+    count = round(math.log(max(LARGEST_SHARE * d, 1), SHARE_RATIO)) + 1
+    shares = np.geomspace(min(1 / d, LARGEST_SHARE), LARGEST_SHARE, count)
     log_none = d * np.log1p(-shares)
     log_weight = math.log((1 - DENSE_WEIGHT) / count)
     return shares / (1 - shares), log_weight + log_none - np.log(-np.expm1(log_none))
@@ -113,27 +121,31 @@ def _live_gaps(lead: Floats, variance: Floats) -> slice:
 
     Dropping terms of a sum of non-negative terms only lowers it.
     """
-    largest = float(((np.abs(lead) + np.sqrt(lead**2 + 16 * variance)) / (variance + 1e-9)).max())
-    if variance.min() < 0.01:
-        largest = math.inf
-    smallest = 0.4 / math.sqrt(float(variance.sum(axis=1).max()) + 1)
-    first = min(int(np.count_nonzero(largest < GAPS)), len(GAPS) - 1)
-    return slice(first, max(int(np.count_nonzero(smallest <= GAPS)), first + 1))
+    largest = math.inf
+    if variance.min() > 0.01:
+        # Past this gap, h |S| - h² V / 2 is below -6 on every task.
+        largest = ((np.abs(lead) + np.sqrt(lead * lead + 12 * variance)) / variance).max()
+    smallest = 0.6 / math.sqrt(variance.sum(axis=1).max() + 1)
+    first, last = _NEGATED_GAPS.searchsorted((-largest, -smallest)).tolist()
+    first = min(first, len(GAPS) - 1)
+    return slice(first, max(last, first + 1))
 
 
-def _mix(lead: Floats, variance: Floats) -> tuple[Floats, Floats]:
+def _mix(lead: Floats, variance: Floats, prune: bool) -> tuple[Floats, Floats]:
     pairs, d = lead.shape
-    live = _live_gaps(lead, variance)
+    live = _live_gaps(lead, variance) if prune else slice(None)
     gaps, log_prior = GAPS[live], LOG_GAP_PRIOR[live]
     odds, log_share_prior = _share_prior(d)
 
     # Axes: pair, direction, gap, share, task.
-    signed = np.array([gaps, -gaps])[..., None]
-    bets = signed * lead[:, None, None] - signed**2 / 2 * variance[:, None, None]
+    bets = _SIGNED_GAPS[:, live] * lead[:, None, None]
+    bets -= _HALF_SQUARES[live] * variance[:, None, None]
     dense = bets.sum(axis=-1) + (log_prior + math.log(DENSE_WEIGHT))
-    task_odds = np.exp(np.clip(bets, -LOG_CAP, LOG_CAP))[..., None, :] * odds[:, None]
+    # The floor keeps exp out of its slow subnormal range, and adds less than rounding does.
+    likelihood = np.exp(np.maximum(np.minimum(bets, LOG_CAP, out=bets), -60, out=bets), out=bets)
+    task_odds = likelihood[..., None, :] * odds[:, None]
     growth = np.log1p(task_odds).sum(axis=-1)
-    with_zero = growth + (log_prior[:, None] + log_share_prior)
+    with_zero = growth + (LOG_SPARSE_GAP_PRIOR[live, None] + log_share_prior)
     # The term in which no task has a gap never grows, so its weight goes to the others.
     sparse = with_zero + np.log(-np.expm1(-growth))
     terms = np.concatenate([dense, sparse.reshape(pairs, 2, -1)], axis=-1)

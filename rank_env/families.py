@@ -1,5 +1,7 @@
 """Random monotone matrices with means in [0, 1]."""
 
+from functools import partial
+
 import numpy as np
 
 from . import checks
@@ -8,6 +10,8 @@ from .checks import InputError
 
 DEFAULT_GAPS = {"paper": 1 / 9, "sparse": 0.3, "dense": 0.05, "decaying": 0.3, "logistic": 0.2}
 FAMILIES = tuple(DEFAULT_GAPS)
+
+Sparsity = int | tuple[int, int] | None
 
 
 class Family:
@@ -22,7 +26,7 @@ class Family:
     | logistic | sigmoid(slope (skill - difficulty)), skills `gap` apart | always d |
 
     A default gap shrinks until the experts fit into [0, 1]. A given one that does not fit is
-    refused.
+    refused. `sparsity` may be a pair (fewest, most), from which each matrix draws its own.
     """
 
     def __init__(
@@ -31,21 +35,44 @@ class Family:
         n_experts: int,
         n_tasks: int,
         gap: float | None = None,
-        sparsity: int | None = None,
+        sparsity: Sparsity = None,
     ) -> None:
-        self.name = checks.one_of("family", name, FAMILIES)
+        checks.one_of("family", name, FAMILIES)
         self.n_experts, self.n_tasks = checks.matrix_size(n_experts, n_tasks)
+        ends = list(sparsity) if isinstance(sparsity, tuple | list) else [sparsity, sparsity]
+        if len(ends) != 2:
+            raise InputError(f"sparsity is a number of tasks or (fewest, most), not {sparsity!r}")
+        self._layout = partial(_Layout, name, self.n_experts, self.n_tasks, gap)
+        self._fewest, self._most = self._layout(ends[0]), self._layout(ends[1])
+        if self._fewest.sparsity > self._most.sparsity:
+            raise InputError(f"sparsity must be (fewest, most), not {sparsity!r}")
+
+    def draw(self, rng: np.random.Generator, count: int = 1) -> Floats:
+        """(count, n, d) mean matrices, experts and tasks in random order."""
+        if self._fewest.sparsity == self._most.sparsity:
+            rising = self._most.draw(rng, count)
+        else:
+            rising = np.empty((count, self.n_experts, self.n_tasks))
+            drawn = rng.integers(self._fewest.sparsity, self._most.sparsity + 1, count)
+            for sparsity, times in zip(*np.unique(drawn, return_counts=True), strict=True):
+                rising[drawn == sparsity] = self._layout(sparsity).draw(rng, times)
+        shuffled = rng.random((count, self.n_experts)).argsort(axis=1)
+        return rising[np.arange(count)[:, None], shuffled]
+
+
+class _Layout:
+    """A family at one sparsity. It draws the worst expert first."""
+
+    def __init__(self, name: str, n: int, d: int, gap: float | None, sparsity: int | None) -> None:
+        self.name, self.n_experts, self.n_tasks = name, n, d
         self.sparsity = self._sparsity(sparsity)
         k = np.arange(1, self.sparsity + 1)
         shapes = {"paper": (k / self.sparsity) ** 2, "decaying": 1 / k}
         self._shape = shapes.get(name, np.ones(self.sparsity))
         self.gap = self._gap(gap)
 
-    def draw(self, rng: np.random.Generator, count: int = 1) -> Floats:
-        """(count, n, d) mean matrices, experts and tasks in random order."""
-        rising = self._logistic(rng, count) if self.name == "logistic" else self._steps(rng, count)
-        shuffled = rng.random((count, self.n_experts)).argsort(axis=1)
-        return rising[np.arange(count)[:, None], shuffled]
+    def draw(self, rng: np.random.Generator, count: int) -> Floats:
+        return self._logistic(rng, count) if self.name == "logistic" else self._steps(rng, count)
 
     def _sparsity(self, given: int | None) -> int:
         d = self.n_tasks

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from . import checks
 from .arrays import Floats
 from .checks import InputError
-from .families import Family
+from .families import Family, Sparsity
 from .instances import Instance
 from .oracles import Bernoulli, Gaussian, Oracle, Replay
 from .problem import Problem
@@ -37,7 +37,7 @@ class World:
     n_tasks: int | None = None
     family: str | None = None
     gap: float | None = None
-    sparsity: int | None = None
+    sparsity: Sparsity = None
     means: ArrayLike | Instance | Results | None = None
     noise: str | Oracle = "gaussian"
     sigma: float | None = None

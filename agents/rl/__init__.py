@@ -1,0 +1,1 @@
+"""Learned sampling rules under the certified stop. Playing needs NumPy; training, PyTorch."""

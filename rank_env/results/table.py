@@ -16,8 +16,9 @@ class Results:
     Attributes:
         experts, tasks: names, in the order that the source first gave them.
         cells: for each score, `expert * len(tasks) + task`.
-        scores: the scores, negated if the source was read with `lower_is_better`.
+        scores: the scores.
         bounds: a range that holds every score.
+        mirrored: lower was better in the source, so `scores` are low + high - its values.
         notes: how the source was read, a sentence each.
     """
 
@@ -26,6 +27,7 @@ class Results:
     cells: Ints
     scores: Floats
     bounds: tuple[float, float]
+    mirrored: bool = False
     notes: tuple[str, ...] = ()
 
     @cached_property

@@ -2,8 +2,9 @@
 
 import numpy as np
 
-from rank_env import Problem, Queries
-from rank_env.arrays import Floats, Ints
+from .messages import Queries
+from .problem import Problem
+from .arrays import Floats, Ints
 
 
 class Tally:

@@ -1,0 +1,123 @@
+"""One run of `adaptive`."""
+
+import numpy as np
+
+from rank_env import Answer, Problem, Queries, evidence
+from rank_env.arrays import Floats, Ints
+
+from ..race import Race, Round
+from ..standings import Standings
+from . import allocation
+from .paired_sums import PairedSums, Scored
+from .pooled import Pooled
+
+# A claim is put to the test once its hunch is this near the threshold. Testing late costs
+# queries at worst. Elimination draws on other rivals too, so its hunch is the poorer guide.
+PAIR_MARGIN, ELIMINATION_MARGIN = 0.5, 2.5
+
+
+class MonotoneRace(Race):
+    """Works on all open pairs at once. Each round's scores serve every pair that they cover.
+
+    A hunch is the evidence formula applied to `Pooled` sums. It is no martingale, so it only
+    chooses where to sample and when to test. What certifies comes from `PairedSums`.
+    """
+
+    def __init__(self, problem: Problem) -> None:
+        super().__init__(problem, Standings(problem, tolerant=False))
+        self._pooled, self._paired = Pooled(problem), PairedSums(problem)
+        self._order = np.arange(problem.n_experts)
+        # S and V of the claims "k is not the best", each against its rival of the round.
+        self._not_best = np.zeros((2, problem.n_experts, problem.n_tasks))
+        self._review()
+
+    def propose(self, rng: np.random.Generator) -> Round | None:
+        (a, b), pooled = self._open, self._pooled
+        wanted = allocation.plan(self._index, np.minimum(pooled.counts[a], pooled.counts[b]), rng)
+        repeats = allocation.share(wanted, a, b, self.problem.n_experts, equal=pooled.bounded)
+        repeats = allocation.affordable(repeats, self.left)
+        experts, tasks = repeats.nonzero()
+        return Round(Queries(experts, tasks, repeats[experts, tasks])) if len(tasks) else None
+
+    def observe(self, played: Round, totals: Floats) -> None:
+        queries = played.queries
+        rows = queries.experts * self.problem.n_tasks + queries.tasks
+        all_counts = np.bincount(rows, queries.repeats)
+        cells = all_counts.nonzero()[0]
+        counts = all_counts[cells]
+        means = evidence.standardised(self.problem, np.bincount(rows, totals)[cells], counts)
+        self._paired.add(Scored(cells, np.array([means, counts, self._pooled.centres.take(cells)])))
+        if self.standings.by_elimination:
+            rivals, experts = self.standings.rival_pairs(self._order)
+            self._not_best[:, experts] += self._paired.latest(rivals, experts)
+        self._pooled.add(cells, means, counts)
+        self._revise_order()
+        self._review()
+
+    def answer(self) -> Answer:
+        if self.standings.by_elimination:
+            # These pairs serve the report only, so they are tested no sooner than now.
+            order = self.standings.consistent(self._order)
+            self._test_pairs(np.full(len(order) - 1, order[0]), order[1:])
+        return self.standings.answer(self._guess())
+
+    def _guess(self) -> Ints:
+        if self.problem.n_experts == 2 and not self.standings.done and self._log_odds[0] < 0:
+            return self._order[::-1]
+        return self._order
+
+    def _review(self) -> None:
+        """Certify what can be, and leave the open pairs with the promise of their tasks."""
+        standings, version = self.standings, -1
+        while not standings.done and version != standings.version:
+            version = standings.version
+            if version:
+                self._order = standings.consistent(self._order)
+            a, b = self._open = self._pairs_to_settle()
+            lead, variance, rate = self._pooled.sums(a, b)
+            hunch, promise = evidence.log_monotone_evidence(lead, variance)
+            self._index, self._log_odds = promise * rate, hunch[:, 0] - hunch[:, 1]
+            margin = ELIMINATION_MARGIN if standings.by_elimination else PAIR_MARGIN
+            close = hunch.max(axis=1) > standings.log_threshold - margin
+            if close.any() and standings.by_elimination:
+                self._test_losers(np.unique(np.where(self._log_odds > 0, b, a)[close]))
+            elif close.any():
+                self._test_pairs(a[close], b[close])
+
+    def _test_pairs(self, a: Ints, b: Ints) -> None:
+        both_ways, _ = evidence.log_monotone_evidence(*self._paired.sums(a, b))
+        self.standings.record(np.concatenate([a, b]), np.concatenate([b, a]), both_ways.T.ravel())
+
+    def _test_losers(self, experts: Ints) -> None:
+        both_ways, _ = evidence.log_monotone_evidence(*self._not_best[:, experts])
+        self.standings.rule_out(experts, both_ways[:, 0])
+
+    def _pairs_to_settle(self) -> tuple[Ints, Ints]:
+        """Neighbours for a ranking. Else each expert and the nearest open one across the cut."""
+        standings = self.standings
+        racing = self._order[standings.active[self._order]]
+        if self.problem.goal == "ranking":
+            unsettled = ~standings.beats[racing[:-1], racing[1:]]
+            return racing[:-1][unsettled], racing[1:][unsettled]
+        inside, outside = np.split(racing, [standings.open_places])
+        unsettled = ~standings.beats[inside[::-1, None], outside]
+        wanted = np.zeros_like(unsettled)
+        wanted[np.arange(len(inside)), unsettled.argmax(axis=1)] = True
+        wanted[unsettled.argmax(axis=0), np.arange(len(outside))] = True
+        rows, columns = (wanted & unsettled).nonzero()
+        return inside[::-1][rows], outside[columns]
+
+    def _revise_order(self) -> None:
+        if self.problem.n_experts == 2:
+            return  # The only pair is tested both ways.
+        places = np.flatnonzero(self.standings.active[self._order])
+        racing = self._order[places]
+        if self.problem.goal == "ranking":
+            self._order[places] = self._pooled.revised(racing)
+            return
+        # Experts far from the cut share few scores with each other, so go by odds across it.
+        (a, b), odds = self._open, np.zeros(self.problem.n_experts)
+        odds[a], odds[b] = np.inf, -np.inf
+        np.minimum.at(odds, a, self._log_odds)
+        np.maximum.at(odds, b, -self._log_odds)
+        self._order[places] = racing[np.argsort(-odds[racing], kind="stable")]

@@ -1,0 +1,80 @@
+"""Agents by name."""
+
+import importlib
+import inspect
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from rank_env import Agent, InputError, checks
+
+from .adaptive import Adaptive
+from .baselines.heckel import HeckelAR
+from .baselines.lucb import LUCB
+from .baselines.racing import Borda, Uniform
+from .baselines.track_and_stop import TrackAndStop
+from .betting import Betting
+from .paper import Paper
+from .rl.agent import Learned
+
+_AGENTS: dict[str, Callable[..., Agent]] = {
+    "adaptive": Adaptive,
+    "betting": Betting,
+    "ppo": Learned,
+    "paper": Paper,
+    "paper-printed": partial(Paper, printed_threshold=True),
+    "uniform": Uniform,
+    "borda": Borda,
+    "heckel-ar": HeckelAR,
+    "heckel-ar-c4": partial(HeckelAR, c=4),
+    "lucb": LUCB,
+    "lucb-heuristic": partial(LUCB, threshold="heuristic"),
+    "track-and-stop": TrackAndStop,
+    "track-and-stop-heuristic": partial(TrackAndStop, threshold="heuristic"),
+}
+
+
+def names() -> list[str]:
+    """The names of the built-in agents."""
+    return list(_AGENTS)
+
+
+def make(name: str, **options: Any) -> Agent:
+    """Build an agent from its name, from `module:Class`, or from the path of a trained model.
+
+    `options` go to its constructor.
+    """
+    name = str(name)
+    if name in _AGENTS:
+        build = _AGENTS[name]
+    elif Path(name).is_file() and Path(name).suffix != ".py":
+        build = partial(Learned, name)
+    elif ":" in name:
+        build = _import(name)
+    elif Path(name).suffix or len(Path(name).parts) > 1:
+        raise InputError(f"no model at {name!r}; name an agent of your own as module:Class")
+    else:
+        build = _AGENTS[checks.one_of("agent", name, _AGENTS)]
+    try:
+        inspect.signature(build).bind(**options)
+    except TypeError as error:
+        raise InputError(f"cannot build the agent {name!r}: {error}") from None
+    agent = build(**options)
+    if name in _AGENTS:
+        agent.name = name  # type: ignore[misc]
+    return agent
+
+
+def _import(name: str) -> Callable[..., Agent]:
+    module_name, _, attribute = name.rpartition(":")
+    try:
+        module = importlib.import_module(module_name)
+    except Exception as error:
+        cause = f"{type(error).__name__}: {error}"
+        raise InputError(f"cannot import {module_name!r} for the agent {name!r}: {cause}") from error
+    classes = [key for key, value in vars(module).items() if callable(value)]
+    build: Callable[..., Agent] = getattr(module, checks.one_of("class", attribute, classes))
+    if inspect.isabstract(build):
+        raise InputError(f"the agent {name!r} must define play(self, problem, rng)")
+    return build

@@ -1,0 +1,48 @@
+"""Training state as an npz file, with no pickle in it."""
+
+import io
+import json
+import zipfile
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import torch
+from stable_baselines3.common.policies import BasePolicy
+
+from rank_env import InputError
+from rank_env.storage import write_atomically
+
+FORMAT, VERSION = "active-rank-checkpoint", 1
+
+
+def save(path: Path, policy: BasePolicy, record: dict[str, Any]) -> None:
+    arrays: dict[str, Any] = {f"policy/{key}": v.numpy() for key, v in policy.state_dict().items()}
+    for index, moments in policy.optimizer.state_dict()["state"].items():
+        arrays |= {f"optimizer/{index}/{key}": value.numpy() for key, value in moments.items()}
+    arrays["record"] = json.dumps({"format": FORMAT, "version": VERSION, **record})
+    buffer = io.BytesIO()
+    np.savez(buffer, **arrays)
+    write_atomically(path, buffer.getvalue())
+
+
+def restore(path: Path, policy: BasePolicy) -> dict[str, Any]:
+    """Load the weights and the optimiser into `policy`, and return the saved record."""
+    try:
+        with np.load(path, allow_pickle=False) as arrays:
+            record: dict[str, Any] = json.loads(str(arrays["record"]))
+            if (record.pop("format"), record.pop("version")) != (FORMAT, VERSION):
+                raise ValueError("its format needs a newer release")
+            weights, optimizer = {}, policy.optimizer.state_dict()
+            for name in arrays.files:
+                kind, *keys = name.split("/")
+                if kind == "policy":
+                    weights[keys[0]] = torch.tensor(arrays[name])
+                elif kind == "optimizer":
+                    moments = optimizer["state"].setdefault(int(keys[0]), {})
+                    moments[keys[1]] = torch.tensor(arrays[name])
+        policy.load_state_dict(weights)
+        policy.optimizer.load_state_dict(optimizer)
+    except (OSError, EOFError, ValueError, KeyError, RuntimeError, zipfile.BadZipFile) as error:
+        raise InputError(f"cannot resume from {path}: {error}") from None
+    return record

@@ -1,0 +1,120 @@
+"""What a table of results holds, whether it is monotone, and which agent fits it."""
+
+import math
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+from scipy import stats
+
+from ..arrays import Floats
+from ..instances import ROUNDING
+from .table import Results
+
+# The chance that noise alone is reported as a break anywhere in the table, roughly.
+FALSE_ALARM = 0.05
+# In a larger table, each expert is checked against its nearest followers only.
+MAX_COMPARISONS = 10**9
+LISTED_PAIRS, LISTED_TASKS = 1_000, 20
+# Neighbours whose means are within this share of the score range count as nearly tied.
+NEAR_TIE = 0.002
+
+
+def audit(results: Results) -> dict[str, Any]:
+    """The findings, as plain data that JSON can hold. docs/files.md explains each key."""
+    instance, (low, high) = results.instance, results.bounds
+    ranking = [results.experts[expert] for expert in instance.ranking]
+    scores = instance.scores[instance.ranking]
+    steps = -np.diff(scores)
+    tied = steps <= ROUNDING * np.abs(results.means).max()
+    near = ~tied & (steps <= NEAR_TIE * (high - low))
+    neighbours = [list(pair) for pair in pairwise(ranking)]
+    tie_groups = np.split(np.array(ranking, object), np.flatnonzero(~tied) + 1)
+    shown = low + high - scores if results.mirrored else scores
+    findings = {
+        "experts": results.experts,
+        "tasks": results.tasks,
+        "scores": len(results.scores),
+        "scores_per_cell": [int(results.counts.min()), int(results.counts.max())],
+        "range": [low, high],
+        "fixed": results.is_fixed,
+        "notes": list(results.notes),
+        "ranking": ranking,
+        "mean_scores": dict(zip(ranking, shown.tolist(), strict=True)),
+        "ties": [list(group) for group in tie_groups if len(group) > 1],
+        "near_ties": [neighbours[at] for at in np.flatnonzero(near)],
+        "monotone": instance.is_monotone,
+        **_violations(results),
+        "hardness": _hardness(results, np.where(tied, 0, steps)),
+    }
+    return findings | _advice(findings)
+
+
+def _violations(results: Results) -> dict[str, Any]:
+    """Pairs in which the lower expert wins a task by more than noise explains. Heuristic."""
+    ranking = results.instance.ranking
+    means, (n, d) = results.means[ranking], results.means.shape
+    reach = min(n - 1, max(1, MAX_COMPARISONS // (n * d)))
+    pairs = sum(min(reach, n - 1 - place) for place in range(n))
+    noise, quantile = _noise(results, max(pairs, 1) * d)
+    noise, rounding = noise[ranking], ROUNDING * np.abs(means).max()
+    breaking, listed = 0, []
+    for apart in range(1, reach + 1):
+        deficit = means[apart:] - means[:-apart]
+        margin = quantile * np.sqrt(noise[apart:] + noise[:-apart]) if quantile.any() else 0
+        broken = deficit > margin + rounding
+        places = np.flatnonzero(broken.any(axis=1))
+        breaking += len(places)
+        for place in places[: LISTED_PAIRS - len(listed)]:
+            tasks = np.flatnonzero(broken[place])
+            worst = tasks[np.argsort(-deficit[place, tasks], kind="stable")[:LISTED_TASKS]]
+            listed.append(
+                {
+                    "better": results.experts[ranking[place]],
+                    "worse": results.experts[ranking[place + apart]],
+                    "n_tasks": len(tasks),
+                    "tasks": [results.tasks[task] for task in worst],
+                    "largest_deficit": float(deficit[place, worst[0]]),
+                }
+            )
+    return {"pairs_checked": pairs, "pairs_breaking": breaking, "violations": listed}
+
+
+def _noise(results: Results, tests: int) -> tuple[Floats, Floats]:
+    """(n, d) variances of the cell means, and each task's Bonferroni t quantile."""
+    freedom = (results.counts - 1).sum(axis=0)
+    pooled = (results.variances * (results.counts - 1)).sum(axis=0) / np.maximum(freedom, 1)
+    # A few equal scores do not show that a cell is free of noise.
+    variances = np.maximum(results.variances, pooled) / results.counts
+    levels, codes = np.unique(freedom, return_inverse=True)
+    quantiles = stats.t.isf(FALSE_ALARM / tests, np.maximum(levels, 1))[codes]
+    return variances, np.where(freedom > 0, quantiles, 0.0)
+
+
+def _hardness(results: Results, steps: Floats) -> dict[str, float | None]:
+    """Complexities in units of (range / 2)², the largest variance that a score can have."""
+    unit = ((results.bounds[1] - results.bounds[0]) / 2) ** 2
+    with np.errstate(divide="ignore", over="ignore"):
+        values = {
+            "sum_H": unit * results.instance.complexity("ranking"),
+            "sum_G": unit * results.instance.complexity("best"),
+            "ranking_by_means": float(unit * (1 / steps**2).sum()),
+            "best_by_means": float(unit * (1 / steps.cumsum() ** 2).sum()),
+        }
+    return {name: value if math.isfinite(value) else None for name, value in values.items()}
+
+
+def _advice(findings: dict[str, Any]) -> dict[str, str]:
+    if findings["pairs_breaking"]:
+        agent, why = "betting", "The table is not monotone, so adaptive and paper may be wrong."
+    elif findings["fixed"]:
+        agent, why = "betting", "The table is monotone; if its cells are noisy means, use adaptive."
+    elif findings["monotone"]:
+        agent, why = "adaptive", "The recorded means are monotone."
+    else:
+        agent, why = "betting", "Noise can explain every break, but that does not prove monotonicity."
+    if findings["fixed"]:
+        why += " If a cell always gives the same score, add --fixed."
+    if findings["ties"] or findings["near_ties"]:
+        why += " Set --tolerance, or the ties may keep a ranking from ending."
+    return {"agent": agent, "advice": why}

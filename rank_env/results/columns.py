@@ -1,0 +1,83 @@
+"""What a column is called, and what it seems to hold."""
+
+import re
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from .. import checks
+from ..arrays import Ints
+from ..checks import InputError
+from . import numbers
+from .grid import Grid, text_of
+
+EXPERT_WORDS = ("expert", "model", "agent", "algorithm", "worker", "framework", "classifier")
+EXPERT_WORDS += ("system", "method", "name", "annotator")
+TASK_WORDS = ("task", "dataset", "data set", "problem", "question", "item", "benchmark", "game")
+REPEAT_WORDS = ("seed", "fold", "run", "repeat", "rep", "trial", "split")
+SAMPLE = 2_000
+
+
+def key(name: str) -> str:
+    return text_of(name).casefold()
+
+
+def as_names(given: str | Sequence[str] | None, known: Sequence[str]) -> list[str]:
+    """The names in an option. Commas separate them, unless the whole is a known name."""
+    keys = {key(name) for name in known}
+    values = [] if given is None else [given] if isinstance(given, str | int) else given
+    texts = [str(value) for value in values]
+    return [part for text in texts for part in ([text] if key(text) in keys else text.split(","))]
+
+
+class Columns:
+    """Looks a grid's columns up by name."""
+
+    def __init__(self, grid: Grid) -> None:
+        self.grid = grid
+        self.names = [name or f"column {at + 1}" for at, name in enumerate(grid.header)]
+        self._keys = [key(name) for name in self.names]
+
+    def find(self, given: str | Sequence[str] | None) -> list[int]:
+        found = []
+        for name in as_names(given, self.names):
+            exact = [at for at, known in enumerate(self.names) if known == name]
+            matches = exact or [at for at, known in enumerate(self._keys) if known == key(name)]
+            if not matches:
+                checks.one_of("column", name, self.names)
+            if len(matches) > 1:
+                raise InputError(f"several columns are called {name!r}: rename all but one")
+            found += matches
+        return found
+
+    def called(self, words: Sequence[str], among: Sequence[int]) -> list[int]:
+        """Columns named by one of the words, with or without an ending such as "s" or "_id"."""
+        pattern = re.compile(rf"({'|'.join(words)})(s|[ _]?(id|name))?")
+        matches = [at for at in among if pattern.fullmatch(self._keys[at])]
+        return [at for at in matches if self._keys[at] == words[0]] or matches
+
+    def holds_scores(self, at: int) -> bool:
+        """Whether most of its filled cells read as scores."""
+        column = self.grid.columns[at]
+        if column.dtype != object:
+            return True
+        filled = [cell for cell in column[:: len(column) // 12 + 1] if not numbers.is_blank(cell)]
+        return 2 * sum(map(numbers.could_be_score, filled)) >= len(filled)
+
+    def labels(self, ats: Sequence[int]) -> tuple[Ints, list[str]]:
+        """Each row's name, joined from these columns, as (codes, names)."""
+        codes, names = self._labels(ats[0])
+        for at in ats[1:]:
+            more_codes, more = self._labels(at)
+            codes, pairs = pd.factorize(codes * len(more) + more_codes)
+            names = [f"{names[pair // len(more)]}/{more[pair % len(more)]}" for pair in pairs]
+        if "" in names:
+            line = self.grid.lines[int(np.argmax(codes == names.index("")))]
+            raise InputError(f"line {line} has no name in the column {self.names[ats[0]]!r}")
+        return codes, names
+
+    def _labels(self, at: int) -> tuple[Ints, list[str]]:
+        codes, raw = pd.factorize(self.grid.columns[at], use_na_sentinel=False)
+        merged, names = pd.factorize(np.array([text_of(name) for name in raw], object))
+        return merged[codes], list(names)

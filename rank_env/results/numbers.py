@@ -1,0 +1,122 @@
+"""Cells to scores, as people write them."""
+
+import math
+import re
+from collections.abc import Callable
+
+import numpy as np
+import pandas as pd
+
+from .. import checks
+from ..arrays import Floats
+from ..checks import InputError
+from .grid import Cells, text_of
+from .options import ReadOptions
+
+BLANKS = {"", "na", "n/a", "nan", "null", "none", "-", "–", "—", "#n/a", "<na>"}
+WORDS = {"true": 1.0, "false": 0.0, "yes": 1.0, "no": 0.0}
+NUMBER = re.compile(r"[+-]?(\d[\d.,' ]*|[.,]\d+)(e[+-]?\d+)? ?%?")
+NOTED = re.compile(rf"({NUMBER.pattern}) *(\(.*\)|\[.*\]|±.*|\+/?-.*|[*†‡]+)")
+THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}(,\d{3})+ ?%?")
+
+
+def could_be_score(cell: object) -> bool:
+    """Whether a cell that is not blank reads as a score under some option."""
+    word = _word(cell)
+    return bool(word in WORDS or NUMBER.fullmatch(word) or NOTED.fullmatch(word))
+
+
+def is_blank(cell: object) -> bool:
+    return _word(cell) in BLANKS
+
+
+def parse(
+    cells: Cells, options: ReadOptions, comma_likely: bool, where: Callable[[int], str]
+) -> Floats:
+    """Scores, with NaN for a blank. `where` describes a position, for messages."""
+    scores = _plain(cells, options)
+    if scores is None:
+        codes, distinct = pd.factorize(cells, use_na_sentinel=False)
+
+        def locate(index: int) -> str:
+            return f"{where(int(np.argmax(codes == index)))} holds {text_of(distinct[index])!r}"
+
+        scores = _written(list(distinct), options, comma_likely, locate)[codes]
+    huge = np.abs(scores) > checks.MAX_SCORE
+    if huge.any():
+        raise InputError(f"{where(int(huge.argmax()))} is infinite or past {checks.MAX_SCORE:g}")
+    return scores
+
+
+def _plain(cells: Cells, options: ReadOptions) -> Floats | None:
+    """The fast way, where every cell is a number as Python writes them."""
+    if cells.dtype != object:
+        return cells.astype(np.float64)
+    try:
+        scores = cells.astype(np.float64)
+    except (ValueError, TypeError):
+        return None
+    # Python reads 1_000 as a number, but in a file it is more likely a name.
+    underscored = any("_" in cell for cell in cells if isinstance(cell, str))
+    return None if underscored or options.decimal == "," else scores
+
+
+def _word(cell: object) -> str:
+    return text_of(cell).lower().replace("−", "-").replace("\u202f", " ").removeprefix("'")
+
+
+def _written(
+    cells: list[object], options: ReadOptions, comma_likely: bool, locate: Callable[[int], str]
+) -> Floats:
+    scores, numerals = np.full(len(cells), np.nan), {}
+    for index, cell in enumerate(cells):
+        word = _word(cell)
+        if isinstance(cell, int | float):
+            scores[index] = cell
+        elif word in WORDS:
+            scores[index] = WORDS[word]
+        elif NUMBER.fullmatch(word):
+            numerals[index] = word
+        elif noted := NOTED.fullmatch(word):
+            if not options.strip_notes:
+                raise InputError(f"{locate(index)}: to read the number alone, add --strip-notes")
+            numerals[index] = noted[1].strip()
+        elif word not in BLANKS:
+            raise InputError(f"{locate(index)}, which is no score: mend it, or --drop its column")
+
+    decimal = options.decimal or _decimal_mark(numerals, comma_likely, locate)
+    grouping = "., '".replace(decimal, "")
+    form = re.compile(
+        rf"([+-]?(?:\d*|[1-9]\d{{0,2}}(?:[{grouping}]\d{{3}})+))"
+        rf"(?:[{decimal}](\d*))?(?:e([+-]?\d+))? ?(%?)"
+    )
+    for index, numeral in numerals.items():
+        if not (parts := form.fullmatch(numeral)):
+            raise InputError(f"{locate(index)}, no number with the mark {decimal!r}: set --decimal")
+        whole = re.sub(f"[{grouping}]", "", parts[1])
+        # Shifting the exponent makes 12.3% the very same float as 0.123.
+        exponent = int(parts[3] or 0) - 2 * bool(parts[4])
+        scores[index] = float(f"{whole}.{parts[2] or 0}e{exponent}")
+
+    percents = {index for index, numeral in numerals.items() if numeral.endswith("%")}
+    for index in range(len(cells)) if percents else ():
+        if index not in percents and math.fabs(scores[index]) > 1:
+            raise InputError(
+                f"{locate(index)} but {locate(min(percents))}: give all scores a percent sign or "
+                "none, or --drop a column that is no task"
+            )
+    return scores
+
+
+def _decimal_mark(numerals: dict[int, str], comma_likely: bool, locate: Callable[[int], str]) -> str:
+    commas = [index for index, numeral in numerals.items() if "," in numeral]
+    if not commas:
+        return "."
+    points = [index for index, numeral in numerals.items() if "." in numeral]
+    grouped = all(THOUSANDS.fullmatch(numerals[index]) for index in commas)
+    if points or (grouped and not comma_likely):
+        raise InputError(
+            f"{locate(commas[0])}, where the comma may mark decimals or thousands: "
+            "set --decimal , or --decimal ."
+        )
+    return ","

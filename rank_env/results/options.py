@@ -1,0 +1,34 @@
+"""How to read a file. Each field is a keyword of `read_results` and a command-line option."""
+
+import shlex
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+MISSING = ("error", "drop-experts", "drop-tasks", "drop-rows")
+
+
+@dataclass(frozen=True)
+class ReadOptions:
+    """docs/files.md describes each option. Column names match whatever their case."""
+
+    expert: str | Sequence[str] = ()
+    task: str | Sequence[str] = ()
+    score: str | None = None
+    group: str | None = None
+    drop: str | Sequence[str] = ()
+    keep: str | Sequence[str] = ()
+    transpose: bool = False
+    score_range: tuple[float, float] | None = None
+    lower_is_better: bool = False
+    missing: str = "error"
+    strip_notes: bool = False
+    encoding: str | None = None
+    delimiter: str | None = None
+    decimal: str | None = None
+    sheet: str | None = None
+    header_row: int | None = None
+
+
+def suggest(option: str, names: Sequence[str]) -> str:
+    """Options that a user can paste into a shell, whatever the names hold."""
+    return " ".join(f"--{option} {shlex.quote(name)}" for name in names)

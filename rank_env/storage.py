@@ -1,0 +1,48 @@
+"""Writing files so that a crash loses nothing, and recognising what they were written for."""
+
+import functools
+import hashlib
+import os
+import types
+from pathlib import Path
+
+import numpy as np
+
+
+def write_atomically(path: Path, data: bytes) -> None:
+    """Leave either the old file or the whole new one."""
+    partial = path.with_name(f".{path.name}.partial")
+    with partial.open("wb") as file:
+        file.write(data)
+        file.flush()
+        os.fsync(file.fileno())
+    partial.replace(path)
+
+
+def fingerprint(value: object, depth: int = 6) -> object:
+    """JSON data that tells objects apart by class and public attributes, and arrays by content."""
+    if isinstance(value, np.generic):
+        value = value.item()
+    if isinstance(value, float) and not np.isfinite(value):
+        return str(value)
+    if value is None or isinstance(value, bool | int | float | str):
+        return value
+    if isinstance(value, np.ndarray):
+        content = repr(value.tolist()).encode() if value.dtype == object else value.tobytes()
+        return {"shape": list(value.shape), "sha256": hashlib.sha256(content).hexdigest()}
+    if isinstance(value, os.PathLike):
+        return str(value)
+    if isinstance(value, type | types.FunctionType):
+        return f"{value.__module__}.{value.__qualname__}"
+    if isinstance(value, list | tuple):
+        return [fingerprint(item, depth - 1) for item in value] if depth else len(value)
+    if isinstance(value, dict):
+        items = value.items() if depth else ()
+        return {str(key): fingerprint(item, depth - 1) for key, item in items}
+    public = {
+        name: fingerprint(attribute, depth - 1)
+        for name, attribute in (getattr(value, "__dict__", {}).items() if depth else ())
+        if not name.startswith("_")
+        and not isinstance(getattr(type(value), name, None), functools.cached_property)
+    }
+    return {"class": type(value).__qualname__, **public}
