@@ -1,5 +1,9 @@
 """The players of active-rank, and live ranking."""
 
+from .live.ranking import rank
+from .live.result import Result
+from .live.scoring import ScoreError
+from .live.study import Query, Study
 from .registry import make, names
 
-__all__ = ["make", "names"]
+__all__ = ["Query", "Result", "ScoreError", "Study", "make", "names", "rank"]

@@ -9,7 +9,6 @@ from .race import Race, Round
 from .standings import Standings
 
 GROWTH = 0.02
-MIN_ROUND = 16
 # Past this many scores a task, a whole sweep overshoots by less than drawing tasks wastes.
 DRAWS_PER_TASK = 3
 
@@ -38,7 +37,7 @@ class MeanRace(Race):
         experts = np.flatnonzero(self.standings.active | (not self._retire))
         most = self.left // len(experts)
         seen = self._counts[experts].min()
-        wanted = max(int(GROWTH * seen), -(-MIN_ROUND // len(experts)))
+        wanted = max(int(GROWTH * seen), -(-self.min_round // len(experts)))
         early = self._draw_tasks and d > 1 and seen < DRAWS_PER_TASK * d and wanted < d
         if most >= d and not early:
             sweeps = 1 if self.problem.fixed else min(max(wanted // d, 1), most // d)

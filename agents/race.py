@@ -12,6 +12,8 @@ from rank_env.messages import Play
 
 from .standings import Standings
 
+MIN_ROUND = 16
+
 
 class Round(NamedTuple):
     """A batch of queries, and the (d,) probabilities with which its tasks were drawn.
@@ -33,6 +35,8 @@ class Race(ABC):
     def __init__(self, problem: Problem, standings: Standings) -> None:
         self.problem, self.standings = problem, standings
         self.spent = 0
+        # Rounds aim for at least this many queries. More suits many workers or slow scores.
+        self.min_round = MIN_ROUND
 
     @property
     def left(self) -> int:

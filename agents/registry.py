@@ -72,7 +72,9 @@ def _import(name: str) -> Callable[..., Agent]:
         module = importlib.import_module(module_name)
     except Exception as error:
         cause = f"{type(error).__name__}: {error}"
-        raise InputError(f"cannot import {module_name!r} for the agent {name!r}: {cause}") from error
+        raise InputError(
+            f"cannot import {module_name!r} for the agent {name!r}: {cause}"
+        ) from error
     classes = [key for key, value in vars(module).items() if callable(value)]
     build: Callable[..., Agent] = getattr(module, checks.one_of("class", attribute, classes))
     if inspect.isabstract(build):

@@ -31,7 +31,9 @@ class Standings:
         if self.by_elimination:
             self.log_threshold = -math.log(problem.delta)
         # The answer needs only some claims to be true. Those that we report must all be.
-        self._log_report_threshold = evidence.log_threshold(replace(problem, goal="ranking", k=None))
+        self._log_report_threshold = evidence.log_threshold(
+            replace(problem, goal="ranking", k=None)
+        )
         self._reported = np.zeros((n, n), np.bool_)
         self.beats = np.zeros((n, n), np.bool_)
         self.near = np.zeros((n, n), np.bool_)
@@ -69,7 +71,7 @@ class Standings:
     def record(
         self, winners: Ints, losers: Ints, log_beats: Floats, log_near: Floats | None = None
     ) -> None:
-        """Take the log evidence for "winner is better" and "winner is at most a tolerance worse"."""
+        """Take the log evidence that each winner is better, and at most a tolerance worse."""
         reported = log_beats >= self._log_report_threshold
         add_closed(self._reported, winners[reported], losers[reported])
         if self.by_elimination:
@@ -119,7 +121,7 @@ class Standings:
         order = self.consistent(guess)
         can_win = self._chosen | self.active | self._unchosen_by_tolerance
         if self.problem.goal == "ranking":
-            can_win = ~self.beats.any(axis=0) | ~self._reported.any(axis=0)
+            can_win = np.asarray(~self._reported.any(axis=0))
         beats = [(i, k) for i, k in np.argwhere(self._reported).tolist()]
         return Answer(order, self.done, beats, order[can_win[order]])
 

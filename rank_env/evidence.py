@@ -82,7 +82,9 @@ def log_mean_evidence(lead: Floats, variance: Floats) -> Floats:
     return log_sum_exp(LOG_GAP_PRIOR + bets)
 
 
-def log_monotone_evidence(lead: Floats, variance: Floats, prune: bool = True) -> tuple[Floats, Floats]:
+def log_monotone_evidence(
+    lead: Floats, variance: Floats, prune: bool = True
+) -> tuple[Floats, Floats]:
     """The mixture over a gap and the share of tasks that have it, from (pairs, d) sums.
 
     Returns the log evidence, (pairs, 2), for "the first is better" and for the reverse; and
@@ -141,7 +143,7 @@ def _mix(lead: Floats, variance: Floats, prune: bool) -> tuple[Floats, Floats]:
     bets = _SIGNED_GAPS[:, live] * lead[:, None, None]
     bets -= _HALF_SQUARES[live] * variance[:, None, None]
     dense = bets.sum(axis=-1) + (log_prior + math.log(DENSE_WEIGHT))
-    # The floor keeps exp out of its slow subnormal range, and adds less than rounding does.
+    # The floor keeps exp fast and the logs finite. It adds less than rounding does.
     likelihood = np.exp(np.maximum(np.minimum(bets, LOG_CAP, out=bets), -60, out=bets), out=bets)
     task_odds = likelihood[..., None, :] * odds[:, None]
     growth = np.log1p(task_odds).sum(axis=-1)

@@ -101,7 +101,7 @@ class _Layout:
         return float(given)
 
     def _even_places(self) -> Ints:
-        """(n - 1, s) tasks for the gaps, dealt in turn so that no task piles up more than needed."""
+        """(n - 1, s) tasks for the gaps, dealt in turn so that they pile up evenly."""
         steps = np.arange(self.n_experts - 1)[:, None]
         laps = steps * np.gcd(self.sparsity, self.n_tasks) // self.n_tasks
         return np.asarray((steps * self.sparsity + laps + np.arange(self.sparsity)) % self.n_tasks)

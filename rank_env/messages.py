@@ -41,7 +41,10 @@ class Queries:
 
     def check_within(self, n_experts: int, n_tasks: int) -> None:
         """Refuse rows that name no cell."""
-        for name, column, size in ("expert", self.experts, n_experts), ("task", self.tasks, n_tasks):
+        for name, column, size in (
+            ("expert", self.experts, n_experts),
+            ("task", self.tasks, n_tasks),
+        ):
             # Negative numbers are huge when read as unsigned, so one pass checks both ends.
             if len(column) and column.view(np.uint64).max() >= size:
                 bad = column[(column < 0) | (column >= size)][0]

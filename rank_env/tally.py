@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from .arrays import Floats, Ints
 from .messages import Queries
 from .problem import Problem
-from .arrays import Floats, Ints
 
 
 class Tally:

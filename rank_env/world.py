@@ -26,7 +26,7 @@ class World:
 
     Attributes:
         n_experts, n_tasks: the size of a drawn matrix; 3 and 8 by default.
-        family, gap, sparsity: the `Family` that draws it anew for each episode; "sparse" by default.
+        family, gap, sparsity: the `Family` that draws one for each episode; "sparse" by default.
         means: a fixed n x d array, `Instance` or `Results`, instead of a family.
         noise: "gaussian", "bernoulli", "replay" (of `Results`), or an `Oracle`.
         sigma: the standard deviation of Gaussian noise; 1 by default.

@@ -23,9 +23,7 @@ Features = NDArray[np.float32]
 Step = tuple[Any, float, bool, bool, dict[str, Any]]
 
 
-class CertifiedStop(
-    gym.Wrapper[Features, int, Observation, Ints], gym.utils.RecordConstructorArgs
-):
+class CertifiedStop(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructorArgs):
     """The policy picks comparisons. The evidence of `adaptive` decides when to declare.
 
     Under any policy, the answer is wrong with probability at most delta on a monotone instance.
@@ -42,7 +40,7 @@ class CertifiedStop(
         super().__init__(env)
         self.problem = _problem_of(env)
         self._contest = Contest(self.problem)
-        self.action_space = gym.spaces.Discrete(self._contest.n_actions)  # type: ignore[assignment]
+        self.action_space = gym.spaces.Discrete(self._contest.n_actions)
         size = self._contest.n_actions * len(FEATURES)
         self.observation_space = gym.spaces.Box(-4, 4, (size,), np.float32)
 
@@ -70,9 +68,7 @@ class CertifiedStop(
         return np.asarray(self._contest.masks()[0])
 
 
-class DiscreteActions(
-    gym.Wrapper[Observation, int, Observation, Ints], gym.utils.RecordConstructorArgs
-):
+class DiscreteActions(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructorArgs):
     """The raw problem, with no guarantee: the policy decides when to stop.
 
     The action `expert * d + task` scores that cell 2 ** `log2_repeats` times. The last action,
@@ -87,7 +83,7 @@ class DiscreteActions(
         most = self.problem.max_queries.bit_length() - 1
         self._log2_repeats = min(checks.whole_number("log2_repeats", log2_repeats, 0, 61), most)
         self._stop = self.problem.n_experts * self.problem.n_tasks
-        self.action_space = gym.spaces.Discrete(self._stop + 1)  # type: ignore[assignment]
+        self.action_space = gym.spaces.Discrete(self._stop + 1)
         self._tally = Tally(self.problem)
 
     def reset(

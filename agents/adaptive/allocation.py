@@ -13,7 +13,6 @@ ROUND_INFORMATION = 0.17
 MIN_GROWTH, MAX_GROWTH = 0.02, 0.2
 # It is cut short, down to the floor, where few tasks come near the most promising one.
 FOCUS, FLOOR_GROWTH = 0.6, 0.012
-MIN_ROUND = 6
 # A task gains at most this share of its own count, or of most of the average count if more.
 TASK_GROWTH, LIFT = 0.35, 0.7
 # Past this many cells a round takes longer to weigh, so rounds become fewer and larger.
@@ -21,22 +20,23 @@ SMALL_PROBLEM = 100
 JITTER = 0.01
 
 
-def plan(index: Floats, paired: Floats, rng: np.random.Generator) -> Floats:
+def plan(index: Floats, paired: Floats, min_round: int, rng: np.random.Generator) -> Floats:
     """(pairs, d) scores that each pair wants of both its experts, the best tasks first.
 
     `index` is the expected information of one such pair of scores; `paired` counts those so far.
     """
     pairs, d = index.shape
+    least = max(min_round / (pairs + 1), 2)
     # One jitter for all pairs, so that undecided ones pick the same tasks and share their scores.
     index = index * (1 + JITTER * rng.random(d))
     top, spent = index.max(axis=1, keepdims=True), paired.sum(axis=1, keepdims=True)
-    room = np.ceil(TASK_GROWTH * np.maximum(paired, LIFT / d * spent) + MIN_ROUND / d)
+    room = np.ceil(TASK_GROWTH * np.maximum(paired, LIFT / d * spent) + least / d)
     near_top = (room * (index >= FOCUS * top)).sum(axis=1, keepdims=True)
 
     coarse = max(1, index.size / SMALL_PROBLEM) ** 0.17 * spent
     size = np.maximum(ROUND_INFORMATION / (top + 1e-300), MIN_GROWTH * coarse)
-    size = np.maximum(np.minimum(size, MAX_GROWTH * spent), MIN_ROUND)
-    size = np.minimum(size, np.maximum(near_top, FLOOR_GROWTH * coarse))
+    size = np.minimum(size, MAX_GROWTH * spent)
+    size = np.maximum(np.minimum(size, np.maximum(near_top, FLOOR_GROWTH * coarse)), least)
 
     best_first = np.arange(pairs)[:, None], (-index).argsort(axis=1)
     room = room[best_first]

@@ -43,9 +43,8 @@ class PairedSums:
     def latest(self, a: Ints, b: Ints) -> Floats:
         """(2, pairs, d): what the last round adds to S and V of "a is better than b"."""
         cells, values = self._rounds[-1]
-        table = np.zeros((3, self._n * self._d))
-        table[:, cells] = values
-        table = table.reshape(3, self._n, self._d)
+        table = np.zeros((3, self._n, self._d))
+        table.reshape(3, -1)[:, cells] = values
         return self._step(table[:, a], table[:, b])
 
     def sums(self, a: Ints, b: Ints) -> Floats:

@@ -33,9 +33,10 @@ class MonotoneRace(Race):
 
     def propose(self, rng: np.random.Generator) -> Round | None:
         (a, b), pooled = self._open, self._pooled
-        wanted = allocation.plan(self._index, np.minimum(pooled.counts[a], pooled.counts[b]), rng)
-        repeats = allocation.share(wanted, a, b, self.problem.n_experts, equal=pooled.bounded)
-        repeats = allocation.affordable(repeats, self.left)
+        paired = np.minimum(pooled.counts[a], pooled.counts[b])
+        wanted = allocation.plan(self._index, paired, self.min_round, rng)
+        shared = allocation.share(wanted, a, b, self.problem.n_experts, equal=pooled.bounded)
+        repeats = allocation.affordable(shared, self.left)
         experts, tasks = repeats.nonzero()
         return Round(Queries(experts, tasks, repeats[experts, tasks])) if len(tasks) else None
 
@@ -44,8 +45,9 @@ class MonotoneRace(Race):
         rows = queries.experts * self.problem.n_tasks + queries.tasks
         all_counts = np.bincount(rows, queries.repeats)
         cells = all_counts.nonzero()[0]
-        counts = all_counts[cells]
-        means = evidence.standardised(self.problem, np.bincount(rows, totals)[cells], counts)
+        counts = all_counts[cells].astype(np.float64)
+        sums = np.bincount(rows, totals)[cells].astype(np.float64)
+        means = evidence.standardised(self.problem, sums, counts)
         self._paired.add(Scored(cells, np.array([means, counts, self._pooled.centres.take(cells)])))
         if self.standings.by_elimination:
             rivals, experts = self.standings.rival_pairs(self._order)

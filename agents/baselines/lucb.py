@@ -30,7 +30,9 @@ class LUCB(BanditAgent):
             side[leading] = -1
             level = arms.proved_level(n, arms.pulls) if self.proved else arms.heuristic_level()
             bounds = arms.bounds(level, side)
-            chosen = np.array([leading[bounds[leading].argmin()], trailing[bounds[trailing].argmax()]])
+            chosen = np.array(
+                [leading[bounds[leading].argmin()], trailing[bounds[trailing].argmax()]]
+            )
             if bounds[chosen[0]] > bounds[chosen[1]]:
                 return Answer(arms.order, certified=True)
             batch = int(2 * GROWTH * arms.pulls[chosen].min()) + 1

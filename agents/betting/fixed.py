@@ -21,7 +21,7 @@ class FixedRace(WagerRace):
 
     def propose(self, rng: np.random.Generator) -> Round | None:
         experts = np.flatnonzero(self.standings.active)
-        unseen = ~self.tally.counts.any(axis=0)
+        unseen = np.asarray(~self.tally.counts.any(axis=0))
         remaining = int(unseen.sum())
         size = min(self.round_size(experts, self.problem.n_tasks - remaining), remaining)
         if size == 0:

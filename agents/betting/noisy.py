@@ -59,7 +59,8 @@ class NoisyRace(WagerRace):
         # Whatever the forecast, the expectation of this is the difference of mean scores.
         outcomes = average + (scores[a] - scores[b] - forecast[:, tasks]) / weight[tasks]
         worst_loss = ((1 + forecast) / weight).max(axis=1, keepdims=True) - average
-        stake = stakes(GAPS, (error / weight).mean(axis=1, keepdims=True), worst_loss)
+        variance = np.asarray(error / weight).mean(axis=1, keepdims=True)
+        stake = stakes(GAPS, variance, worst_loss)
         return log_returns(stake[..., None], outcomes[:, None], self.tolerance)
 
     def learn(self, draws: Queries, means: Floats) -> None:
@@ -77,7 +78,9 @@ class NoisyRace(WagerRace):
 
         n_met = met.sum(axis=1, keepdims=True)
         centre = observed.sum(axis=1, keepdims=True) / (n_met + 1)
-        spread = ((met * (observed - centre) ** 2).sum(axis=1, keepdims=True) + PRIOR_SCATTER) / (n_met + 1)
+        spread = ((met * (observed - centre) ** 2).sum(axis=1, keepdims=True) + PRIOR_SCATTER) / (
+            n_met + 1
+        )
         repeats = counts.sum(axis=1, keepdims=True) - n_met
         within = (scatter.sum(axis=1, keepdims=True) + spread) / (repeats + 2)
         noise = within * (met / divisor).sum(axis=1, keepdims=True) / (n_met + 1)

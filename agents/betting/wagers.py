@@ -4,12 +4,12 @@ from abc import abstractmethod
 
 import numpy as np
 
-from rank_env import Answer, Problem, Queries, evidence
+from rank_env import Answer, InputError, Problem, Queries, evidence
 from rank_env.arrays import Floats, Ints
+from rank_env.tally import Tally
 
 from ..race import Race, Round
 from ..standings import Standings
-from rank_env.tally import Tally
 
 # One gambler for each guess at the gap, as a share of the score range.
 GAPS = 2.0 ** np.arange(-1, -25, -1)
@@ -19,7 +19,6 @@ PRIOR_SCATTER = 0.5
 MAX_STAKE = 0.9
 
 GROWTH = 0.04
-MIN_ROUND = 16
 PAIRS_PER_EXPERT = 48
 CHUNK = 2**18
 
@@ -53,14 +52,14 @@ class WagerRace(Race):
         queries, standings = played.queries, self.standings
         assert played.chances is not None
         experts = np.unique(queries.experts)
+        if not np.isin(np.flatnonzero(standings.active), experts).all():
+            raise InputError("a round of betting must score every expert that is still racing")
         means = np.clip((totals / queries.repeats - self._low) / self._width, 0, 1)
         tasks = queries.tasks[: len(queries) // len(experts)]
         scores = np.zeros((self.problem.n_experts, len(tasks)))
         scores[experts] = means.reshape(len(experts), -1)
 
         a, b = self._pairs()
-        scored = np.isin(a, experts) & np.isin(b, experts)
-        a, b = a[scored], b[scored]
         gains = np.zeros((len(a), 2, len(GAPS)))
         step = max(1, CHUNK // (len(tasks) * len(GAPS) + self.problem.n_tasks))
         for start in range(0, len(a), step):
@@ -104,7 +103,7 @@ class WagerRace(Race):
 
     def round_size(self, experts: Ints, so_far: int) -> int:
         """Scores for each of `experts` in the next round; 0 if the budget is spent."""
-        wanted = max(int(GROWTH * so_far), -(-MIN_ROUND // len(experts)))
+        wanted = max(int(GROWTH * so_far), -(-self.min_round // len(experts)))
         return min(wanted, self.left // len(experts))
 
 

@@ -1,0 +1,1 @@
+"""Ranking real experts: names in, a certified answer out, no paid score lost."""

@@ -6,8 +6,8 @@ import numpy as np
 
 from rank_env import Agent, Answer, Guarantee, InputError, Problem, checks
 from rank_env.messages import Play
-
 from rank_env.tally import Tally
+
 from .best import best_expert
 from .pairs import compare
 from .ranking import active_ranking

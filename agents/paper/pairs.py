@@ -71,7 +71,7 @@ def better_half(draws: Ints, means: Floats, rng: np.random.Generator) -> Ints:
     tied = np.flatnonzero(means == cut)
     missing = keep - np.count_nonzero(kept)
     kept[tied if missing == len(tied) else rng.choice(tied, missing, replace=False)] = True
-    return draws[kept]
+    return draws.compress(kept)
 
 
 def _mean_differences(a: int, b: int, draws: Ints, t: int) -> Routine[Floats]:

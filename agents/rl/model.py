@@ -35,7 +35,12 @@ class Model:
             {"weights": weights.round(6).tolist(), "bias": bias.round(6).tolist()}
             for weights, bias in self.layers
         ]
-        content = {"format": FORMAT, "version": VERSION, "training": self.training, "layers": layers}
+        content = {
+            "format": FORMAT,
+            "version": VERSION,
+            "training": self.training,
+            "layers": layers,
+        }
         write_atomically(Path(path), (json.dumps(content) + "\n").encode())
 
     @classmethod

@@ -10,7 +10,7 @@ import torch
 from stable_baselines3 import PPO
 from stable_baselines3.common.callbacks import BaseCallback
 
-from rank_env import Instance, InputError, checks
+from rank_env import InputError, Instance, checks
 from rank_env.storage import fingerprint
 from rank_env.world import World
 
@@ -55,7 +55,9 @@ def train(
     if out is not None and saved is not None:
         record = _resumed(Path(out), saved, policy, record)
     # A fresh stream for each stretch, so that resumed training does not meet the same episodes.
-    learner.set_random_seed(int(np.random.SeedSequence([seed, record["steps"]]).generate_state(1)[0] // 2))
+    learner.set_random_seed(
+        int(np.random.SeedSequence([seed, record["steps"]]).generate_state(1)[0] // 2)
+    )
     learner.lr_schedule = lambda _: LEARNING_RATE * max(1 - record["steps"] / steps, 0.02)
 
     threads = torch.get_num_threads()

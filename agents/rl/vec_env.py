@@ -45,7 +45,10 @@ class CertifiedVecEnv(VecEnv):
     def step_async(self, actions: Any) -> None:
         self._actions = np.asarray(actions)
         fits = self._actions.shape == (self.num_envs,) and self._actions.dtype.kind in "iu"
-        if not fits or not 0 <= self._actions.min() <= self._actions.max() < self._contest.n_actions:
+        if (
+            not fits
+            or not 0 <= self._actions.min() <= self._actions.max() < self._contest.n_actions
+        ):
             raise InputError(f"the actions must be {self.num_envs} of {self.action_space}")
 
     def step_wait(self) -> VecEnvStepReturn:

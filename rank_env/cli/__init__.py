@@ -1,0 +1,49 @@
+"""The command line: the one place that knows both the world and the agents."""
+
+import os
+import sys
+from typing import Any
+
+import typer
+
+from ..checks import InputError
+from . import audit, compare, live, reproduce, train
+from .output import BAD_INPUT, INTERRUPTED, say
+
+app = typer.Typer(
+    help="Rank noisy experts on many tasks with few queries.",
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+for command in (
+    *(compare.compare, compare.sweep, compare.benchmark, reproduce.reproduce),
+    *(train.train, audit.audit, live.rank, live.export),
+):
+    app.command()(command)
+
+# Typer does not export the base of its usage errors.
+UsageError: Any = typer.BadParameter.__base__
+
+
+def main(arguments: list[str] | None = None) -> None:
+    arguments = sys.argv[1:] if arguments is None else arguments
+    for stream in sys.stdout, sys.stderr:
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="backslashreplace")
+    try:
+        code = app(arguments or ["--help"], prog_name="active-rank", standalone_mode=False)
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        code = 0
+    except (InputError, OSError) as error:
+        say(f"error: {error}")
+        code = BAD_INPUT
+    except UsageError as error:
+        say(f"error: {error.format_message()}")
+        code = BAD_INPUT
+    except (typer.Abort, KeyboardInterrupt):
+        code = INTERRUPTED
+    if code == INTERRUPTED:
+        say("Interrupted. With --out or --journal, the same command goes on from here.")
+    sys.exit(code or 0)

@@ -13,7 +13,7 @@ from .episode import EpisodeEnv, draw_totals
 from .rules import DECLARE, QUERY, STOP
 
 BatchAction = Queries | Answer | Mapping[str, Any]
-BatchObservation = dict[str, Floats]
+BatchObservation = dict[str, Any]
 
 
 class ActiveRankBatchEnv(EpisodeEnv[BatchObservation, BatchAction]):
@@ -73,7 +73,9 @@ class ActiveRankBatchEnv(EpisodeEnv[BatchObservation, BatchAction]):
         if isinstance(message, Queries):
             message.check_within(*means.shape)
             kind = QUERY if len(message) else STOP
-            granted, _, answered, ends = self.rules.advance(kind, message.cost, self.spent, 0, False)
+            granted, _, answered, ends = self.rules.advance(
+                kind, message.cost, self.spent, 0, False
+            )
             totals = self._run(message, granted, means)
         elif isinstance(message, Answer):
             self.places = self._places(message)

@@ -56,7 +56,9 @@ class Contest:
     def check(problem: Problem, count: int = 1) -> None:
         n, d = problem.n_experts, problem.n_tasks
         if n < 2 or problem.goal == "top":
-            raise InputError("the certified stop needs two or more experts, and 'ranking' or 'best'")
+            raise InputError(
+                "the certified stop needs two or more experts, and 'ranking' or 'best'"
+            )
         if count * n * (n - 1) // 2 * d > MAX_PAIR_CELLS:
             raise InputError(f"envs x pairs x tasks is past the limit of {MAX_PAIR_CELLS:,}")
 
@@ -69,7 +71,7 @@ class Contest:
     @property
     def done(self) -> Bools:
         """Where `order` is certified."""
-        return ~self._slots()[2].any(axis=1)
+        return np.asarray(~self._slots()[2].any(axis=1))
 
     def masks(self) -> Bools:
         """(episodes, actions): which actions name an open slot."""
@@ -91,7 +93,9 @@ class Contest:
         episode, first, second, task, repeats = asked
         cell = episode, self._pair_of[first, second], task
         count = repeats.astype(np.float64)
-        a, b = (evidence.standardised(self.problem, t, count) for t in (first_totals, second_totals))
+        a, b = (
+            evidence.standardised(self.problem, t, count) for t in (first_totals, second_totals)
+        )
         if evidence.uses_variance(self.problem):
             centre = (self._totals[cell] + 1) / (2 * self._counts[cell] + 2)
             lead, variance = evidence.bounded_step(a, count, b, count, centre)
@@ -138,7 +142,7 @@ class Contest:
             first = self.order[:, :-1]
             return first, second, ~self.beats[episode, first, second]
         first = self.order[:, :1].repeat(second.shape[1], axis=1)
-        return first, second, ~self.beats.any(axis=1)[episode, second]
+        return first, second, ~np.asarray(self.beats.any(axis=1))[episode, second]
 
     def _weigh(self, episode: Ints, low: Ints, high: Ints) -> None:
         pair = episode, self._pair_of[low, high]

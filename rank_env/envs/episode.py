@@ -54,7 +54,7 @@ class EpisodeEnv(gym.Env[ObsType, ActType]):
         self.counts: Ints = np.zeros((self.problem.n_experts, self.problem.n_tasks), np.int64)
         self.places: Ints = np.zeros(self.problem.n_experts, np.int64)
         self.spent = 0
-        self._steps = 0
+        self.steps = 0
 
     def _begin(self, seed: int | None) -> None:
         super().reset(seed=seed)
@@ -72,14 +72,14 @@ class EpisodeEnv(gym.Env[ObsType, ActType]):
     ) -> tuple[float, bool, bool, dict[str, Any]]:
         right = answered and bool(self.rules.is_right(self._start_step(), self.places))
         self.spent += granted
-        self._steps += 1
+        self.steps += 1
         self._running = not ends
         return self.rules.reward(granted, answered, right), ends, False, self._info(answered, right)
 
     def _info(self, answered: bool = False, right: bool = False) -> dict[str, Any]:
         return {
             "queries": self.spent,
-            "steps": self._steps,
+            "steps": self.steps,
             "answered": answered,
             "is_success": right,
         }

@@ -1,5 +1,7 @@
 """The action and observation spaces of `ActiveRank-v0`."""
 
+from typing import Any
+
 import numpy as np
 from gymnasium import spaces
 
@@ -11,7 +13,7 @@ def action_space(rules: Rules) -> spaces.MultiDiscrete:
     return spaces.MultiDiscrete([3, problem.n_experts, problem.n_tasks, rules.budget.bit_length()])
 
 
-def observation_space(rules: Rules) -> spaces.Dict:
+def observation_space(rules: Rules) -> spaces.Space[Any]:
     n, d = rules.problem.n_experts, rules.problem.n_tasks
     return spaces.Dict(
         {

@@ -1,0 +1,1 @@
+"""Plays agents on the same seeded instances, and scores them."""

@@ -58,7 +58,7 @@ def _violations(results: Results) -> dict[str, Any]:
     pairs = sum(min(reach, n - 1 - place) for place in range(n))
     noise, quantile = _noise(results, max(pairs, 1) * d)
     noise, rounding = noise[ranking], ROUNDING * np.abs(means).max()
-    breaking, listed = 0, []
+    breaking, listed = 0, list[dict[str, Any]]()
     for apart in range(1, reach + 1):
         deficit = means[apart:] - means[:-apart]
         margin = quantile * np.sqrt(noise[apart:] + noise[:-apart]) if quantile.any() else 0
@@ -112,7 +112,10 @@ def _advice(findings: dict[str, Any]) -> dict[str, str]:
     elif findings["monotone"]:
         agent, why = "adaptive", "The recorded means are monotone."
     else:
-        agent, why = "betting", "Noise can explain every break, but that does not prove monotonicity."
+        agent, why = (
+            "betting",
+            "Noise can explain every break, but that does not prove monotonicity.",
+        )
     if findings["fixed"]:
         why += " If a cell always gives the same score, add --fixed."
     if findings["ties"] or findings["near_ties"]:

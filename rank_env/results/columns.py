@@ -9,11 +9,23 @@ import pandas as pd
 from .. import checks
 from ..arrays import Ints
 from ..checks import InputError
+from ..escaping import from_spreadsheet
 from . import numbers
 from .grid import Grid, text_of
 
-EXPERT_WORDS = ("expert", "model", "agent", "algorithm", "worker", "framework", "classifier")
-EXPERT_WORDS += ("system", "method", "name", "annotator")
+EXPERT_WORDS = (
+    "expert",
+    "model",
+    "agent",
+    "algorithm",
+    "worker",
+    "framework",
+    "classifier",
+    "system",
+    "method",
+    "name",
+    "annotator",
+)
 TASK_WORDS = ("task", "dataset", "data set", "problem", "question", "item", "benchmark", "game")
 REPEAT_WORDS = ("seed", "fold", "run", "repeat", "rep", "trial", "split")
 SAMPLE = 2_000
@@ -79,5 +91,7 @@ class Columns:
 
     def _labels(self, at: int) -> tuple[Ints, list[str]]:
         codes, raw = pd.factorize(self.grid.columns[at], use_na_sentinel=False)
-        merged, names = pd.factorize(np.array([text_of(name) for name in raw], object))
+        merged, names = pd.factorize(
+            np.array([from_spreadsheet(text_of(name)) for name in raw], object)
+        )
         return merged[codes], list(names)

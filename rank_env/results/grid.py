@@ -34,7 +34,9 @@ def text_of(cell: object) -> str:
     """A cell as a name."""
     if cell is None or (isinstance(cell, float) and cell != cell):
         return ""
-    return unicodedata.normalize("NFC", str(cell)).replace("\xa0", " ").strip().strip("\ufeff\u200b")
+    return (
+        unicodedata.normalize("NFC", str(cell)).replace("\xa0", " ").strip().strip("\ufeff\u200b")
+    )
 
 
 def from_rows(

@@ -108,7 +108,9 @@ def _written(
     return scores
 
 
-def _decimal_mark(numerals: dict[int, str], comma_likely: bool, locate: Callable[[int], str]) -> str:
+def _decimal_mark(
+    numerals: dict[int, str], comma_likely: bool, locate: Callable[[int], str]
+) -> str:
     commas = [index for index, numeral in numerals.items() if "," in numeral]
     if not commas:
         return "."

@@ -101,7 +101,9 @@ def _complete(records: Records, missing: str, notes: list[str]) -> Records:
         return records
 
     def cells(flat: np.ndarray) -> str:
-        named = [f"{experts.names[c // shape[1]]!r} on {tasks.names[c % shape[1]]!r}" for c in flat[:4]]
+        named = [
+            f"{experts.names[c // shape[1]]!r} on {tasks.names[c % shape[1]]!r}" for c in flat[:4]
+        ]
         return ", ".join(named) + (f" and {len(flat) - 4:,} more" if len(flat) > 4 else "")
 
     bad_experts, bad_tasks = empty.any(axis=1), empty.any(axis=0)
@@ -109,7 +111,8 @@ def _complete(records: Records, missing: str, notes: list[str]) -> Records:
         raise InputError(
             f"scores are missing (empty or NaN) for {cells(np.flatnonzero(empty))}. "
             f"Add --missing drop-experts to leave out {bad_experts.sum():,} of {shape[0]:,} "
-            f"experts, or --missing drop-tasks to leave out {bad_tasks.sum():,} of {shape[1]:,} tasks"
+            f"experts, or --missing drop-tasks to leave out {bad_tasks.sum():,} of "
+            f"{shape[1]:,} tasks"
         )
     if missing == "error":
         raise InputError(

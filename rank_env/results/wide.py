@@ -16,7 +16,8 @@ from .records import Labels, Records
 SUMMARY_WORDS = "average|avg|mean|overall|total|sum|median"
 NO_TASK = re.compile(
     rf"(?<![a-z])({SUMMARY_WORDS}|rank|params?|parameters|[gmt]?flops|cost|price|latency|std"
-    r"|stderr|unnamed)(?![a-z])|^(model[ _])?(id|index|size|year|date|time|#|column \d+)( ?\(.*\))?$"
+    r"|stderr|unnamed)(?![a-z])"
+    r"|^(model[ _])?(id|index|size|year|date|time|#|column \d+)( ?\(.*\))?$"
 )
 
 
@@ -29,7 +30,9 @@ def read(columns: Columns, free: list[int], options: ReadOptions, notes: list[st
     kept = {key(name) for name in as_names(options.keep, columns.names)}
     free = [at for at in free if at not in group]
     name_columns = _name_columns(columns, free, options)
-    repeats = [at for at in columns.called(REPEAT_WORDS, free) if key(columns.names[at]) not in kept]
+    repeats = [
+        at for at in columns.called(REPEAT_WORDS, free) if key(columns.names[at]) not in kept
+    ]
     data = [at for at in free if at not in name_columns + repeats]
     if not data:
         raise InputError("it has no column of scores: check --delimiter and --drop")
@@ -166,7 +169,7 @@ def _refuse_odd_values(
     doubts: dict[str, str] = {}
     largest = np.nan_to_num(np.abs(table)).max(axis=0)
     scale = next((top for top in (1, 100) if (largest <= top).mean() >= 2 / 3), np.inf)
-    for at in np.flatnonzero(largest > 3 * scale) if options.score_range is None else ():
+    for at in np.flatnonzero(largest > 3 * scale).tolist() if options.score_range is None else ():
         doubts[names[at]] = f"reaches {largest[at]:g} where most columns stay within {scale}"
     complete = table[~np.isnan(table).any(axis=1)]
     for at in {0, len(names) - 1} if min(complete.shape) >= 3 else ():

@@ -1,0 +1,103 @@
+"""A command as a scorer."""
+
+import contextlib
+import os
+import re
+import shlex
+import shutil
+import signal
+import subprocess
+import tempfile
+import threading
+from typing import IO
+
+from rank_env import InputError, checks
+
+from .scoring import ScoreError
+
+PLACEHOLDER = re.compile(r"\{(expert|task)\}")
+# Only the end of the output is read, however much a command prints.
+TAIL_BYTES = 4_096
+
+
+class Command:
+    """Runs the template with names filled in, and reads the last line printed as the score.
+
+    The template is split once, before any name goes in, and no shell sees the result.
+    """
+
+    def __init__(self, template: str, timeout: float, n_tasks: int) -> None:
+        try:
+            self._words = shlex.split(template)
+        except ValueError as error:
+            raise InputError(f"cannot split the command: {error}") from None
+        for needed in ["{expert}"] + ["{task}"] * (n_tasks > 1):
+            if needed not in template:
+                raise InputError(f"the command needs the placeholder {needed}")
+        program = self._words[0]
+        if not PLACEHOLDER.search(program) and not shutil.which(program):
+            raise InputError(f"cannot run {program!r}: no such program, or it is not executable")
+        self._timeout = min(checks.finite_number("timeout", timeout, 1e-3), threading.TIMEOUT_MAX)
+        self._running: set[subprocess.Popen[bytes]] = set()
+        self._cancelled = False
+
+    def __call__(self, expert: str, task: str) -> float:
+        names = {"expert": expert, "task": task}
+        words = [PLACEHOLDER.sub(lambda match: names[match[1]], word) for word in self._words]
+        with tempfile.TemporaryFile() as output, tempfile.TemporaryFile() as errors:
+            if code := self._run(words, output, errors):
+                said = _last_line(errors)
+                raise ScoreError(f"the command exited with code {code}" + f": {said}" * bool(said))
+            line = _last_line(output)
+        try:
+            return float(line)
+        except ValueError:
+            raise ScoreError(
+                f"the last line printed must be a number, not {line[-200:]!r}"
+            ) from None
+
+    def cancel(self) -> None:
+        """End all that is running, and start no more."""
+        self._cancelled = True
+        for process in list(self._running):
+            _kill(process)
+
+    def _run(self, words: list[str], output: IO[bytes], errors: IO[bytes]) -> int:
+        # A session of its own, so that a timeout also ends the processes that it started.
+        process = subprocess.Popen(
+            words, stdin=subprocess.DEVNULL, stdout=output, stderr=errors, start_new_session=True
+        )
+        self._running.add(process)
+        timed_out = threading.Event()
+
+        def expire() -> None:
+            timed_out.set()
+            _kill(process)
+
+        # A timer, because `wait(timeout)` polls and would add up to 50 ms to every query.
+        timer = threading.Timer(0 if self._cancelled else self._timeout, expire)
+        try:
+            timer.start()
+            code = process.wait()
+        finally:
+            timer.cancel()
+            if process.returncode is None:
+                _kill(process)
+                process.wait()
+            self._running.discard(process)
+        if code and timed_out.is_set():
+            raise ScoreError(f"the command timed out after {self._timeout:g} s")
+        return code
+
+
+def _kill(process: subprocess.Popen[bytes]) -> None:
+    with contextlib.suppress(ProcessLookupError, PermissionError):
+        if hasattr(os, "killpg"):
+            os.killpg(process.pid, signal.SIGKILL)
+        process.kill()
+
+
+def _last_line(file: IO[bytes]) -> str:
+    file.seek(max(file.seek(0, os.SEEK_END) - TAIL_BYTES, 0))
+    lines = file.read().decode(errors="replace").strip().splitlines()
+    return lines[-1].strip() if lines else ""

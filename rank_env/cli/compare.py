@@ -1,0 +1,153 @@
+"""`compare`, `sweep` and `benchmark`: agents on the same instances."""
+
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from .. import checks
+from ..checks import InputError
+from . import options, players
+from .options import Group, Json, Seed, grouped
+from .output import FAILED, say, show, show_json, show_table
+
+if TYPE_CHECKING:
+    from ..harness.plan import Point
+
+DEFAULT_AGENTS = ("adaptive", "betting", "borda", "uniform", "paper", "heckel-ar")
+BENCHMARK_AGENTS = (*DEFAULT_AGENTS, "ppo", "lucb", "track-and-stop")
+SWEPT: dict[str, Any] = {"n_experts": int, "n_tasks": int, "sparsity": int, "gap": float}
+SWEPT |= {"delta": float, "sigma": float, "tolerance": float, "k": int, "budget": options.count}
+SWEPT |= {"family": str, "noise": str, "goal": str}
+SHORT = {"n": "n_experts", "d": "n_tasks", "s": "sparsity"}
+WORLD = options.FAMILY | options.QUESTION | options.EASING
+
+Agents = Annotated[
+    str | None, typer.Option(help="Names, module:Class or model files, separated by commas.")
+]
+InstanceFile = Annotated[Path | None, typer.Option(help="A file of results, instead of a family.")]
+Runs = Annotated[int, typer.Option(help="Runs for each agent.")]
+
+
+@grouped(world=WORLD, running=options.RUNNING, reading=options.READING)
+def compare(
+    *,
+    agents: Agents = None,
+    instance: InstanceFile = None,
+    world: Group,
+    runs: Runs = 30,
+    seed: Seed = 0,
+    running: Group,
+    as_json: Json = False,
+    reading: Group,
+) -> None:
+    """Compare agents by error rate and queries.
+
+    By default on 3 experts and 8 tasks of the sparse family, with a budget of 1e8.
+    """
+    from ..harness.plan import Point
+
+    points = [Point(world | _means(instance, reading, world))]
+    _study(points, agents, DEFAULT_AGENTS, runs, seed, running, as_json)
+
+
+@grouped(world=WORLD, running=options.RUNNING, reading=options.READING)
+def sweep(
+    *,
+    over: Annotated[list[str], typer.Option(help="Such as d=4,8,16; repeat it for a grid.")],
+    agents: Agents = None,
+    instance: InstanceFile = None,
+    world: Group,
+    runs: Runs = 30,
+    seed: Seed = 0,
+    running: Group,
+    as_json: Json = False,
+    reading: Group,
+) -> None:
+    """Compare agents across values of n, d, sparsity, gap, delta or another setting."""
+    from ..harness.study import grid
+
+    axes = dict(map(_axis, over))
+    if len(axes) < len(over):
+        raise InputError("--over names a setting twice")
+    points = grid(axes, world | _means(instance, reading, world))
+    _study(points, agents, DEFAULT_AGENTS, runs, seed, running, as_json)
+
+
+@grouped(running=options.RUNNING)
+def benchmark(
+    *,
+    agents: Agents = None,
+    only: Annotated[str | None, typer.Option(help="Some matrices, separated by commas.")] = None,
+    runs: Runs = 30,
+    seed: Seed = 0,
+    running: Group,
+    as_json: Json = False,
+) -> None:
+    """Run agents on the ten matrices of the suite, each where it supports the goal."""
+    from ..harness.benchmark import suite
+
+    points = suite(only.split(",") if only else None)
+    _study(points, agents, BENCHMARK_AGENTS, runs, seed, running, as_json, skip_unsupported=True)
+
+
+def _study(
+    points: list["Point"],
+    agents: str | None,
+    defaults: tuple[str, ...],
+    runs: int,
+    seed: int,
+    running: Group,
+    as_json: bool,
+    skip_unsupported: bool = False,
+) -> None:
+    from ..harness.plan import Plan
+    from ..harness.statistics import summarize
+    from ..harness.study import execute
+    from ..reports import tables
+
+    chosen = players.make(defaults if agents is None else agents)
+    plan = Plan(points, chosen, runs, seed, skip_unsupported or agents is None)
+    study = execute(plan, progress=True, command=["active-rank", *sys.argv[1:]], **running)
+    summary = summarize(study.runs)
+    if as_json:
+        show_json(summary.to_dict("records"))
+    else:
+        show(plan.describe())
+        show_table(tables.summary_table(summary))
+        show("Intervals are 95%. Guarantee: the matrices on which the error rate is proved.")
+        if summary["censored"].any():
+            show(f"{tables.CENSORED_NOTE} --budget raises it.")
+    for caution in study.cautions:
+        say(f"warning: {caution}")
+    if "out" in running:
+        say(f"Report: {running['out'] / 'report.html'}")
+    if summary["errors"].any():
+        raise typer.Exit(FAILED)
+
+
+def _means(instance: Path | None, reading: Group, world: Group) -> Group:
+    if instance is None:
+        if reading:
+            raise InputError(f"--{next(iter(reading)).replace('_', '-')} needs --instance FILE")
+        return {}
+    from ..results.reader import read_results
+
+    results = read_results(instance, **reading)
+    notes = list(results.notes)
+    if "noise" not in world and results.counts.max() > 1:
+        notes.append("Cell means get gaussian noise; --noise replay draws the recorded rows.")
+    if len(notes) > 1:
+        say(f"Read {instance}. {' '.join(notes)}")
+    return {"means": results}
+
+
+def _axis(text: str) -> tuple[str, list[Any]]:
+    name, _, values = text.partition("=")
+    name = name.strip().replace("-", "_")
+    name = checks.one_of("setting", SHORT.get(name, name), SWEPT)
+    try:
+        return name, [SWEPT[name](value.strip()) for value in values.split(",")]
+    except ValueError:
+        raise InputError(f"--over takes values such as gap=0.1,0.2, not {text!r}") from None

@@ -1,0 +1,118 @@
+"""Options that several commands share, in groups that arrive as one dict each."""
+
+import functools
+import inspect
+from collections.abc import Callable
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from ..checks import InputError
+
+Group = dict[str, Any]
+
+
+def option(kind: Any, text: str, *names: str, default: Any = None, **extra: Any) -> tuple[Any, Any]:
+    annotation = kind if default is not None else kind | None
+    return Annotated[annotation, typer.Option(*names, help=text, **extra)], default
+
+
+def flag(text: str, name: str) -> tuple[Any, Any]:
+    return option(bool, text, name, default=False)
+
+
+def count(text: str) -> int:
+    """A whole number that may be written as 1e9 or 1,000."""
+    try:
+        plain = str(text).replace(",", "")
+        number = int(plain) if plain.isdigit() else float(plain)
+        if number == int(number):
+            return int(number)
+    except (ValueError, OverflowError):
+        pass
+    raise typer.BadParameter(f"{text!r} is not a whole number")
+
+
+def sparsity(text: str) -> int | tuple[int, int]:
+    fewest, dash, most = text.partition("-")
+    if not (fewest.isdecimal() and (most.isdecimal() or not dash)):
+        raise InputError(f"sparsity is a number of tasks, or a range such as 1-3, not {text!r}")
+    return (int(fewest), int(most)) if dash else int(fewest)
+
+
+QUESTION = {
+    "goal": option(str, "ranking (default), best, or top with --k."),
+    "k": option(int, "The size of the top set.", "--k", "-k"),
+    "delta": option(float, "The allowed probability of a wrong answer; 0.05 by default."),
+    "budget": option(int, "The most queries of one run.", parser=count, metavar="COUNT"),
+}
+EASING = {
+    "tolerance": option(float, "Experts whose means are this close may come in either order."),
+    "fixed": flag("A cell always gives the same score, so ask none twice.", "--fixed"),
+}
+FAMILY = {
+    "family": option(str, "paper, sparse, dense, decaying or logistic."),
+    "n_experts": option(int, "Experts in a drawn matrix.", "--n-experts", "--experts", "-n"),
+    "n_tasks": option(int, "Tasks in a drawn matrix.", "--n-tasks", "--tasks", "-d"),
+    "gap": option(float, "The largest gap between neighbours on one task."),
+    "sparsity": option(str, "Tasks on which neighbours differ: a number, or a range as 1-3."),
+    "noise": option(str, "gaussian (default), bernoulli, or replay of a file's rows."),
+    "sigma": option(float, "The standard deviation of gaussian noise; 1 by default."),
+}
+RUNNING = {
+    "jobs": option(int, "Processes to use; -1 for one on each core.", default=1),
+    "scheduler": option(str, "Run on the Dask scheduler at this address.", metavar="ADDRESS"),
+    "out": option(Path, "A folder for the runs and the report. The study resumes from it."),
+}
+READING = {
+    "expert": option(list[str], "The column that names experts; repeat it to join several."),
+    "task": option(list[str], "The column that names tasks; repeat it to join several."),
+    "score": option(str, "The column of scores in a long file."),
+    "group": option(str, "Pool tasks by this column."),
+    "drop": option(list[str], "A column, expert or task to leave out; may be repeated."),
+    "keep": option(list[str], "A column that only looks like a summary; may be repeated."),
+    "transpose": flag("Rows are tasks and columns are experts.", "--transpose"),
+    "score_range": option(tuple[float, float], "The range of a score.", metavar="LOW HIGH"),
+    "lower_is_better": flag("Scores are losses or errors.", "--lower-is-better"),
+    "missing": option(str, "error (default), drop-experts, drop-tasks or drop-rows."),
+    "strip_notes": flag("Read '0.81 (3)' or '0.81 ± 0.02' as 0.81.", "--strip-notes"),
+    "encoding": option(str, "The text encoding, such as cp1251."),
+    "delimiter": option(str, "The character between fields, or 'tab'."),
+    "decimal": option(str, "The decimal mark: . or ,"),
+    "sheet": option(str, "The sheet of a workbook."),
+    "header_row": option(int, "The line of the header; 0 if there is none."),
+}
+
+Json = Annotated[bool, typer.Option("--json", help="Print JSON for programs.")]
+Seed = Annotated[int, typer.Option(help="All randomness derives from it.")]
+
+
+def grouped(**groups: dict[str, tuple[Any, Any]]) -> Callable[[Callable[..., None]], Any]:
+    """Show a parameter to Typer as its group's options, and pass it those that were given."""
+
+    def decorate(command: Callable[..., None]) -> Any:
+        keyword = inspect.Parameter.KEYWORD_ONLY
+        parameters = []
+        for parameter in inspect.signature(command).parameters.values():
+            if parameter.name not in groups:
+                parameters.append(parameter.replace(kind=keyword))
+            for name, (annotation, default) in groups.get(parameter.name, {}).items():
+                parameters.append(
+                    inspect.Parameter(name, keyword, default=default, annotation=annotation)
+                )
+
+        @functools.wraps(command)
+        def run(**values: Any) -> None:
+            for group, members in groups.items():
+                given = {name: values.pop(name) for name in members}
+                values[group] = {n: v for n, v in given.items() if v is not None and v is not False}
+                if "sparsity" in values[group]:
+                    values[group]["sparsity"] = sparsity(given["sparsity"])
+            command(**values)
+
+        run.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+        run.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
+        return run
+
+    return decorate

@@ -1,0 +1,20 @@
+"""Agents from their names on the command line."""
+
+import sys
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+
+def make(names: str | Iterable[str]) -> dict[str, Any]:
+    import rank_agents
+
+    listed = [name.strip() for name in names.split(",")] if isinstance(names, str) else list(names)
+    allow_local_modules(listed)
+    return {name: rank_agents.make(name) for name in listed if name}
+
+
+def allow_local_modules(names: list[str]) -> None:
+    """`module:Class` may be a file in the working directory, which a script's path lacks."""
+    if any(":" in name for name in names) and str(Path.cwd()) not in sys.path:
+        sys.path.insert(0, str(Path.cwd()))

@@ -1,0 +1,155 @@
+"""What a study will run: settings, agents, runs and a seed."""
+
+import dataclasses
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+from .. import checks
+from ..agent import Guarantee
+from ..checks import InputError, listing
+from ..instances import Instance
+from ..storage import fingerprint
+from ..world import SETTINGS, World
+from .runs import Job, Record, play
+
+MAX_JOBS = 10_000_000
+
+Players = Mapping[str, Any] | Iterable[Any]
+
+
+class Point:
+    """One setting of a study. `labels` become columns of its runs."""
+
+    def __init__(self, settings: dict[str, Any], labels: dict[str, Any] | None = None) -> None:
+        self.labels = labels or {}
+        self.world = World.of(settings)
+        self.given = {
+            field.name: value
+            for field in dataclasses.fields(World)
+            if field.init and _differs(value := getattr(self.world, field.name), field.default)
+        }
+        # With the oracle and the instance built once, not for each run.
+        self.settings = {name: getattr(self.world, name) for name in SETTINGS}
+        self.settings |= {"noise": self.world.oracle, "sigma": None}
+        if isinstance(self.world.source, Instance):
+            self.settings["means"] = self.world.source
+
+    def describe(self) -> str:
+        world, problem = self.world, self.world.problem
+        drawn = f"{world.family or 'sparse'} family"
+        source = "a given matrix" if isinstance(world.source, Instance) else drawn
+        noise = world.noise if isinstance(world.noise, str) else type(world.noise).__name__
+        goal = f"top {problem.k}" if problem.goal == "top" else problem.goal
+        tolerance = f", tolerance {problem.tolerance:g}" if problem.tolerance else ""
+        return (
+            f"Goal: {goal}{tolerance}, δ = {problem.delta:g}. {problem.n_experts} experts × "
+            f"{problem.n_tasks} tasks, {source}, {noise} scores, budget {problem.max_queries:,}"
+        )
+
+
+class Plan:
+    """A study's jobs, checked before any is run."""
+
+    def __init__(
+        self,
+        points: list[Point],
+        players: Players,
+        runs: int,
+        seed: int,
+        skip_unsupported: bool = False,
+    ) -> None:
+        self.points, self.players = points, _by_name(players)
+        most = MAX_JOBS // (len(points) * len(self.players))
+        self.runs = checks.whole_number("runs", runs, 1, most)
+        self.seed = checks.whole_number("seed", seed, 0, 2**128)
+        self.jobs = [
+            Job(at, name, run)
+            for at, point in enumerate(points)
+            for name, player in self.players.items()
+            if _supports(player, point, skip_unsupported)
+            for run in range(self.runs)
+        ]
+        if not self.jobs:
+            raise InputError("none of these agents supports the goal")
+
+    def task(self, job: Job) -> tuple[Job, Any, dict[str, Any], int]:
+        """The arguments of `play`."""
+        return job, self.players[job.agent], self.points[job.point].settings, self.seed
+
+    def play(self, job: Job) -> Record:
+        return play(*self.task(job))
+
+    def describe(self) -> str:
+        first = self.points[0]
+        settings = f"{len(self.points)} settings" if first.labels else first.describe()
+        return f"{settings}; {self.runs} runs, seed {self.seed}."
+
+    def guarantee(self, name: str) -> str:
+        return str(getattr(self.players[name], "guarantee", Guarantee.HEURISTIC))
+
+    def identity(self) -> dict[str, Any]:
+        """All that the results depend on, as JSON data."""
+        settings = [fingerprint(point.labels | _identifying(point)) for point in self.points]
+        agents = fingerprint(self.players)
+        return {"settings": settings, "agents": agents, "runs": self.runs, "seed": self.seed}
+
+    def cautions(self) -> list[str]:
+        """Where an agent's guarantee, or an option, does not apply."""
+        cautions = []
+        trusting = [name for name in self.players if self.guarantee(name) == Guarantee.MONOTONE]
+        for point in self.points:
+            source, problem = point.world.source, point.world.problem
+            if trusting and isinstance(source, Instance) and not source.is_monotone:
+                cautions.append(
+                    "The matrix is not monotone, so its truth is the order of mean scores, "
+                    f"which the guarantee of {listing(trusting, 20)} does not cover."
+                )
+            for option in "tolerance", "fixed":
+                blind = [n for n, p in self.players.items() if not getattr(p, f"uses_{option}", 0)]
+                if blind and getattr(problem, option):
+                    cautions.append(f"The option {option!r} is not used by {listing(blind, 20)}.")
+        return list(dict.fromkeys(cautions))
+
+
+def _identifying(point: Point) -> dict[str, Any]:
+    """The settings, with a matrix or table reduced to the numbers that it holds."""
+    given, world = dict(point.given), point.world
+    if isinstance(world.source, Instance):
+        given["means"] = world.source.means
+    if world.noise == "replay":
+        given["scores"] = [getattr(world.means, name) for name in ("cells", "scores", "bounds")]
+    return given
+
+
+def _differs(value: object, default: object) -> bool:
+    return value is not None and not (isinstance(value, str | int | float) and value == default)
+
+
+def _by_name(players: Players) -> dict[str, Any]:
+    if isinstance(players, Mapping):
+        named = [(str(name), player) for name, player in players.items()]
+    else:
+        listed = list(players) if isinstance(players, Iterable) else [players]
+        named = [(str(getattr(p, "name", type(p).__name__)), p) for p in listed]
+    if not named:
+        raise InputError("there is no agent to run")
+    for _, player in named:
+        if isinstance(player, type) or not (hasattr(player, "play") or hasattr(player, "act")):
+            raise InputError(
+                f"{player!r} is no agent: pass an object with a play or an act method, "
+                "such as rank_agents.make('adaptive')"
+            )
+    if len(dict(named)) < len(named):
+        raise InputError("two agents have the same name: pass a dict of names and agents")
+    return dict(named)
+
+
+def _supports(player: Any, point: Point, skip_unsupported: bool) -> bool:
+    try:
+        if hasattr(player, "check"):
+            player.check(point.world.problem)
+    except InputError:
+        if skip_unsupported:
+            return False
+        raise
+    return True

@@ -1,0 +1,100 @@
+"""One run of one agent. The env counts the queries and judges the answer."""
+
+import copy
+import traceback
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..checks import InputError
+from ..envs.batch import ActiveRankBatchEnv
+from ..envs.step import ActiveRankEnv
+from ..messages import Answer, Queries
+from . import heat
+
+# Where the queries went is kept for the first runs only, which bounds a study's size.
+HEAT_RUNS = 20
+
+Record = dict[str, Any]
+
+
+class Job(NamedTuple):
+    point: int
+    agent: str
+    run: int
+
+
+def run_seed(seed: int, run: int) -> int:
+    """The seed of `env.reset`. It depends on neither the agent nor the number of jobs."""
+    # 48 bits survive a spreadsheet's floats.
+    return int(np.random.SeedSequence([seed, run]).generate_state(1, np.uint64)[0] >> 16)
+
+
+def play(job: Job, player: Any, settings: dict[str, Any], seed: int) -> Record:
+    """Play an agent, or a policy for `ActiveRank-v0`. An exception is a result like any other."""
+    env_seed = run_seed(seed, job.run)
+    is_agent = hasattr(player, "play")
+    # Copies, so that nothing which they remember can reach the next run.
+    settings = settings | {"noise": copy.deepcopy(settings["noise"])}
+    env = ActiveRankBatchEnv(**settings) if is_agent else ActiveRankEnv(**settings)
+    observation, info = env.reset(seed=env_seed)
+    rng = np.random.default_rng([env_seed, 1])
+    order: list[int] = []
+    certified, right, error = False, False, ""
+    try:
+        player = copy.deepcopy(player)
+        if isinstance(env, ActiveRankBatchEnv):
+            answer = _play_agent(env, player, rng)
+            order, certified = list(answer.order), answer.certified
+            right = len(order) >= env.problem.n_places and env.judge(answer)
+        else:
+            if hasattr(player, "reset"):
+                player.reset(env.problem, rng)
+            ended = False
+            while not ended:
+                observation, _, ended, _, info = env.step(player.act(observation, info))
+            order = np.argsort(env.places)[np.count_nonzero(env.places == 0) :].tolist()
+            certified, right = info["answered"], info["is_success"]
+    except (Exception, SystemExit) as raised:
+        frame = traceback.extract_tb(raised.__traceback__)[-1]
+        error = f"{type(raised).__name__}: {raised} (in {frame.name}, line {frame.lineno})"
+
+    instance, problem = env.instance, env.problem
+    outcome = "error" if error else "undecided" if not certified else "right" if right else "wrong"
+    record: Record = job._asdict() | {
+        "seed": env_seed,
+        "outcome": outcome,
+        "guess_right": bool(right),
+        "queries": env.spent,
+        "steps": env.steps,
+        "complexity": problem.scale**2 * instance.complexity(problem.goal, problem.k or 1),
+        "lower_bound": np.nan if problem.goal == "top" else instance.lower_bound(problem),
+        "order": " ".join(map(str, order)),
+        "error": error,
+    }
+    if job.run < HEAT_RUNS:
+        record["heat"] = heat.aligned(instance, env.counts)
+    return record
+
+
+def _play_agent(env: ActiveRankBatchEnv, agent: Any, rng: np.random.Generator) -> Answer:
+    run, ended = agent.play(env.problem, rng), False
+    try:
+        queries = next(run)
+        while not ended:
+            if not isinstance(queries, Queries):
+                raise InputError(f"an agent yields rank_env.Queries, not {type(queries).__name__}")
+            before = env.spent
+            observation, _, ended, _, _ = env.step(queries)
+            if not len(queries) or env.spent - before < queries.cost:
+                break
+            # Sent even at the budget's end: an answer given then must not escape judgement.
+            queries = run.send(observation["totals"][:, 0])
+        answer = Answer((), certified=False)
+    except StopIteration as finished:
+        answer = finished.value
+    if not isinstance(answer, Answer):
+        raise InputError(f"an agent returns a rank_env.Answer, not {type(answer).__name__}")
+    if not ended:
+        env.step(answer)
+    return answer

@@ -1,0 +1,104 @@
+"""From runs to figures, each with a 95% interval."""
+
+import itertools
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from ..arrays import Floats
+
+TAIL = 0.025
+
+
+def label_columns(runs: pd.DataFrame) -> list[str]:
+    """The swept settings, which stand before the agent."""
+    return list(runs.columns[: list(runs.columns).index("agent")])
+
+
+def summarize(runs: pd.DataFrame) -> pd.DataFrame:
+    """A row for each setting and agent.
+
+    Rates have exact (Clopper-Pearson) intervals and the mean has Student's. Queries count a run
+    without an answer at the whole budget, and `censored` says that there was one.
+    """
+    rows = []
+    for labels, at_point in _points(runs):
+        for agent, own in at_point.groupby("agent", sort=False):
+            row = labels | {"agent": agent, "guarantee": own["guarantee"].iloc[0], "runs": len(own)}
+            for outcome in "wrong", "undecided":
+                row[outcome] = count = int(own[outcome].sum())
+                row[f"{outcome}_low"], row[f"{outcome}_high"] = binomial_interval(count, len(own))
+            row["errors"] = int((own["outcome"] == "error").sum())
+            charged = own["charged"].to_numpy(np.float64)
+            mean, margin = charged.mean(), _margin(charged)
+            complexity = own["complexity"].to_numpy(np.float64)
+            finite = np.isfinite(complexity).all() and complexity.all()
+            rows.append(
+                row
+                | {
+                    "censored": bool(row["undecided"] or row["errors"]),
+                    "mean_queries": mean,
+                    "mean_low": np.maximum(mean - margin, 0),
+                    "mean_high": mean + margin,
+                    "median_queries": np.median(charged),
+                    "p95_queries": np.percentile(charged, 95),
+                    "mean_spent": own["queries"].to_numpy(np.float64).mean(),
+                    "complexity": complexity.mean(),
+                    "times_complexity": (charged / complexity).mean() if finite else np.nan,
+                    "lower_bound": own["lower_bound"].mean(),
+                }
+            )
+    return pd.DataFrame(rows)
+
+
+def paired_ratios(runs: pd.DataFrame) -> pd.DataFrame:
+    """For each setting and pair of agents, the ratio of mean queries on the same instances.
+
+    The interval is the delta method's on the log ratio, so the instances' shared variation cancels.
+    """
+    rows = []
+    for labels, at_point in _points(runs):
+        by_agent = {
+            name: own.set_index("run") for name, own in at_point.groupby("agent", sort=False)
+        }
+        for baseline, agent in itertools.combinations(by_agent, 2):
+            both = by_agent[agent].join(by_agent[baseline], how="inner", rsuffix="_baseline")
+            top, bottom = (both[c].to_numpy(np.float64) for c in ("charged", "charged_baseline"))
+            ratio = margin = np.nan
+            if top.any() and bottom.any():
+                ratio = top.mean() / bottom.mean()
+                margin = _margin(top / top.mean() - bottom / bottom.mean())
+            outcomes = both[["outcome", "outcome_baseline"]]
+            rows.append(
+                labels
+                | {"agent": agent, "baseline": baseline, "ratio": ratio}
+                | {"low": ratio * np.exp(-margin), "high": ratio * np.exp(margin)}
+                | {"censored": bool(outcomes.isin(["undecided", "error"]).to_numpy().any())}
+            )
+    columns = [*label_columns(runs), "agent", "baseline", "ratio", "low", "high", "censored"]
+    return pd.DataFrame(rows, columns=columns)
+
+
+def binomial_interval(count: int, trials: int) -> tuple[float, float]:
+    low = special.betaincinv(count, trials - count + 1, TAIL) if count else 0.0
+    high = special.betaincinv(count + 1, trials - count, 1 - TAIL) if count < trials else 1.0
+    return float(low), float(high)
+
+
+def _margin(values: Floats) -> float:
+    if len(values) < 2:
+        return np.nan
+    return float(
+        special.stdtrit(len(values) - 1, 1 - TAIL) * values.std(ddof=1) / len(values) ** 0.5
+    )
+
+
+def _points(runs: pd.DataFrame) -> Iterator[tuple[dict[str, Any], pd.DataFrame]]:
+    if not (columns := label_columns(runs)):
+        yield {}, runs
+        return
+    for values, at_point in runs.groupby(columns, sort=False, dropna=False):
+        yield dict(zip(columns, values, strict=True)), at_point

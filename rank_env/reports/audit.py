@@ -1,0 +1,31 @@
+"""An audited table as a picture."""
+
+from pathlib import Path
+
+import numpy as np
+
+from ..results.table import Results
+from .figures import saved_figure
+from .plots import MAX_NAMED, name_ticks
+
+
+def write_heat_map(results: Results, paths: list[Path]) -> None:
+    """Mean scores, and each expert's lead over the next, which is red where monotonicity breaks."""
+    instance, (low, high) = results.instance, results.bounds
+    by_ease = np.argsort(-results.means.mean(axis=0), kind="stable")
+    means = results.means[instance.ranking][:, by_ease]
+    leads = np.vstack([instance.gaps[:, by_ease], np.zeros(instance.n_tasks)])
+    reach = float(np.quantile(np.abs(leads), 0.98) or np.abs(leads).max() or 1)
+    experts = [results.experts[expert] for expert in instance.ranking]
+    height = max(1.6, 0.13 * min(len(experts), MAX_NAMED))
+    with saved_figure(paths, 9, 1.8 + 2 * height) as figure:
+        top, bottom = figure.subplots(2, 1, sharex=True)
+        shown = low + high - means if results.mirrored else means
+        figure.colorbar(top.imshow(shown, aspect="auto", vmin=low, vmax=high), ax=top)
+        figure.colorbar(bottom.imshow(leads, aspect="auto", cmap="RdBu", vmin=-reach, vmax=reach))
+        top.set_title("Mean score", loc="left")
+        bottom.set_title("Lead over the next expert (red: the next one is better here)", loc="left")
+        for axes in top, bottom:
+            name_ticks(axes.yaxis, experts, len(experts), "experts, best first")
+        tasks = [results.tasks[task] for task in by_ease]
+        name_ticks(bottom.xaxis, tasks, len(tasks), "tasks, easiest first")

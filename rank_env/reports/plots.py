@@ -1,0 +1,118 @@
+"""The plots of a study. Each draws into a figure or axes that it is given."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.colors import LogNorm
+from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
+
+from ..arrays import Floats
+from .figures import agent_label, line_style, plain
+from .tables import figure as as_figure
+from .tables import label
+
+MAX_NAMED = 40
+
+
+def distributions(axes: Axes, runs: pd.DataFrame) -> None:
+    """The share of runs that have answered by each number of queries."""
+    for index, (agent, own) in enumerate(runs.groupby("agent", sort=False)):
+        answered = own.loc[own["outcome"].isin(["right", "wrong"]), "queries"]
+        costs = np.sort(np.maximum(answered.to_numpy(np.float64), 1))
+        last = max(float(own["charged"].max()), 1)
+        x = np.concatenate([costs[:1] if len(costs) else [last], costs, [last]])
+        y = np.append(np.arange(len(costs) + 1), len(costs)) / len(own)
+        name = agent_label(agent, own["guarantee"].iloc[0])
+        axes.step(x, y, where="post", label=name, markevery=[-1], **line_style(index))
+    axes.set(xscale="log", xlabel="queries", ylabel="share of runs answered", ylim=(-0.02, 1.04))
+    axes.grid(alpha=0.25)
+    axes.legend(loc="center left", bbox_to_anchor=(1, 0.5))
+
+
+def ratios(axes: Axes, paired: pd.DataFrame, guarantees: dict[str, str]) -> None:
+    """Each agent's queries over those of the first."""
+    paired = paired[paired["baseline"] == paired["baseline"].iloc[0]]
+    for at, row in enumerate(paired.to_dict("records")):
+        if np.isfinite(row["ratio"]):
+            errors = np.nan_to_num([[row["ratio"] - row["low"]], [row["high"] - row["ratio"]]])
+            style: Any = line_style(at + 1) | ({"mfc": "white"} if row["censored"] else {})
+            axes.errorbar(row["ratio"], at, xerr=errors, capsize=3, **style)
+    axes.axvline(1, color="grey", linewidth=1)
+    axes.set_yticks(range(len(paired)), [agent_label(a, guarantees[a]) for a in paired["agent"]])
+    baseline = plain(paired["baseline"].iloc[0])
+    axes.set(xscale="log", ylim=(len(paired) - 0.5, -0.5))
+    axes.set_xlabel(f"mean queries over those of {baseline} (95% interval; hollow: budget hit)")
+    axes.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+    axes.xaxis.set_major_formatter(FuncFormatter(lambda value, _: as_figure(value)))
+    axes.xaxis.set_minor_formatter(NullFormatter())
+    axes.grid(alpha=0.25, axis="x")
+
+
+def curves(axes: Axes, summary: pd.DataFrame, x: str, lower_bound: bool = False) -> None:
+    """Mean queries against a column, with intervals. Hollow points are lower limits."""
+    numeric = pd.api.types.is_numeric_dtype(summary[x])
+    if numeric:
+        summary = summary.sort_values(x, kind="stable")
+    places = {value: at for at, value in enumerate(dict.fromkeys(summary[x]))}
+    for index, (agent, own) in enumerate(summary.groupby("agent", sort=False)):
+        xs = own[x].to_numpy(np.float64) if numeric else np.array([places[v] for v in own[x]])
+        mean, style = np.maximum(own["mean_queries"].to_numpy(), 1), line_style(index)
+        errors = np.nan_to_num(np.abs([mean - own["mean_low"], own["mean_high"] - mean]))
+        name = agent_label(agent, own["guarantee"].iloc[0])
+        line = "-" if numeric else "none"
+        axes.errorbar(xs, mean, errors, label=name, capsize=2, ms=4.5, linestyle=line, **style)
+        cut = own["censored"].to_numpy()
+        axes.plot(xs[cut], mean[cut], linestyle="none", mfc="white", ms=6, zorder=3, **style)
+    if lower_bound:
+        bound = summary.groupby(x)["lower_bound"].mean()
+        axes.plot(bound.index, bound, "--", color="black", linewidth=1, label="lower bound")
+    values = list(places)
+    if not numeric:
+        axes.set_xticks(range(len(values)), [plain(v) for v in values], rotation=30, ha="right")
+    elif values[0] > 0 and values[-1] > 12 * values[0]:
+        axes.set_xscale("log")
+    if numeric and len(values) <= 10 and x != "complexity":
+        axes.set_xticks(values, [label(value) for value in values])
+        axes.tick_params(axis="x", which="minor", bottom=False, labelbottom=False)
+    axes.set(yscale="log", xlabel=x, ylabel="mean queries")
+    axes.grid(alpha=0.25)
+
+
+def heat_maps(
+    figure: Figure,
+    gaps: Floats,
+    shares: dict[str, Floats],
+    experts: list[str] | None,
+    tasks: list[str] | None,
+) -> None:
+    """The true gaps, then where each agent spent its queries. Keys of `shares` are labels."""
+    panels = figure.subplots(len(shares) + 1, 1, sharex=True, squeeze=False)[:, 0]
+    reach = float(np.abs(gaps).max()) or 1.0
+    image = panels[0].imshow(gaps, aspect="auto", cmap="RdBu", vmin=-reach, vmax=reach)
+    figure.colorbar(image, ax=panels[0], aspect=8, label="gap")
+    panels[0].set_title("true lead over the next expert", loc="left")
+    relative = {name: share / (share.mean() or 1) for name, share in shares.items()}
+    norm = LogNorm(0.2, max(3, *(share.max() for share in relative.values())), clip=True)
+    for axes, (name, share) in zip(panels[1:], relative.items(), strict=True):
+        image = axes.imshow(np.maximum(share, 1e-9), aspect="auto", cmap="Oranges", norm=norm)
+        axes.set_title(name, loc="left")
+    bar = figure.colorbar(image, ax=list(panels[1:]), aspect=8 * len(shares), format="%g")
+    bar.set_label("queries, over an even spread")
+    bar.ax.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+    bar.ax.yaxis.set_minor_formatter(NullFormatter())
+    for axes in panels:
+        name_ticks(axes.yaxis, experts, gaps.shape[0], "experts, best first")
+    name_ticks(panels[-1].xaxis, tasks, gaps.shape[1], "tasks, by the neighbours they separate")
+
+
+def name_ticks(axis: Any, names: list[str] | None, size: int, description: str) -> None:
+    """Label a heat map's rows or columns by name where there is room, and else describe them."""
+    if names is not None and len(names) == size <= MAX_NAMED:
+        rotation = 90 if axis.axis_name == "x" else 0
+        axis.set_ticks(range(size), list(map(plain, names)), fontsize=7, rotation=rotation)
+    else:
+        axis.set_ticks([])
+        axis.set_label_text(description, fontsize=8)

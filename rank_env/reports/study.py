@@ -1,0 +1,100 @@
+"""All the files that a finished study leaves in its folder."""
+
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from ..harness import heat
+from ..harness.folder import SETTINGS_FILE
+from ..harness.statistics import label_columns, paired_ratios, summarize
+from ..harness.study import Study
+from ..instances import Instance
+from . import plots, tables
+from .figures import agent_label, both_formats, plain, saved_figure
+from .page import Section, write_page
+
+MAX_PANELS = 12
+
+
+def write_report(study: Study, folder: Path) -> None:
+    runs = study.runs
+    summary, ratios = summarize(runs), paired_ratios(runs)
+    for name, frame in ("runs", runs), ("summary", summary), ("ratios", ratios):
+        tables.write_csv(frame, folder / f"{name}.csv")
+    table = tables.summary_table(summary)
+    (folder / "table.tex").write_text(tables.as_latex(table), encoding="utf-8")
+
+    text = f"{study.plan.describe()} Intervals are 95%, and exact for rates. "
+    text += tables.CENSORED_NOTE * bool(summary["censored"].any())
+    sections = [Section("Results", text, table=table)]
+    single = not label_columns(runs)
+    sections.append(_distribution(runs, folder) if single else _sweep(summary, folder))
+    if len(ratios):
+        sections.append(_ratios(study, ratios, folder, single))
+    if single:
+        sections.append(_heat(study, folder))
+    settings = (folder / SETTINGS_FILE).read_text(encoding="utf-8")
+    text = "The command, versions and settings that repeat this study."
+    sections.append(Section("Settings", text, listing=settings, folded=True))
+    write_page(
+        folder / "report.html", "active-rank: comparison of agents", study.cautions, sections
+    )
+
+
+def _distribution(runs: pd.DataFrame, folder: Path) -> Section:
+    paths = both_formats(folder, "queries")
+    with saved_figure(paths, 8, 3.4) as figure:
+        plots.distributions(figure.subplots(), runs)
+    text = "Further left is cheaper. A curve that ends below 1 has runs without an answer."
+    return Section("Distribution of queries", text, paths[0])
+
+
+def _ratios(study: Study, ratios: pd.DataFrame, folder: Path, single: bool) -> Section:
+    paths = both_formats(folder, "ratios")
+    if single:
+        guarantees = {name: study.plan.guarantee(name) for name in study.plan.players}
+        with saved_figure(paths, 8, 0.9 + 0.3 * len(guarantees)) as figure:
+            plots.ratios(figure.subplots(), ratios, guarantees)
+    text = "Ratios of mean queries on the same instances."
+    image, table = paths[0] if single else None, tables.ratio_table(ratios)
+    return Section("Paired ratios", text, image, table, folded=len(ratios) > 15)
+
+
+def _heat(study: Study, folder: Path) -> Section:
+    kept = [record for record in study.records if "heat" in record]
+    gaps = np.mean([record["heat"]["gaps"] for record in kept], axis=0)
+    shares = {
+        agent_label(name, study.plan.guarantee(name)): np.mean(own, axis=0)
+        for name in study.plan.players
+        if (own := [record["heat"]["shares"] for record in kept if record["agent"] == name])
+    }
+    source, experts, tasks = study.plan.points[0].world.source, None, None
+    if isinstance(source, Instance):
+        experts = list(np.array(source.experts, object)[source.ranking])
+        tasks = list(np.array(source.tasks, object)[heat.task_order(source)])
+    paths = both_formats(folder, "heat")
+    panel = 0.35 + max(0.9, 0.11 * len(gaps))
+    with saved_figure(paths, 8, 1 + panel * (len(shares) + 1)) as figure:
+        plots.heat_maps(figure, gaps, shares, experts, tasks)
+    text = (
+        f"The mean of the first {1 + max(record['run'] for record in kept)} runs, with experts and "
+        "tasks sorted by the truth of each. Red gaps break monotonicity."
+    )
+    return Section("Where the queries went", text, paths[0])
+
+
+def _sweep(summary: pd.DataFrame, folder: Path) -> Section:
+    x, *others = label_columns(summary)
+    groups = list(summary.groupby(others, sort=False)) if others else [((), summary)]
+    paths, shown = both_formats(folder, "sweep"), groups[:MAX_PANELS]
+    with saved_figure(paths, 8, 0.6 + 3.2 * len(shown)) as figure:
+        panels = figure.subplots(len(shown), 1, squeeze=False)[:, 0]
+        for axes, (values, group) in zip(panels, shown, strict=True):
+            plots.curves(axes, group, x)
+            settings = zip(others, values, strict=True)
+            axes.set_title(", ".join(f"{n} = {plain(tables.label(v))}" for n, v in settings))
+            axes.legend(loc="center left", bbox_to_anchor=(1, 0.5))
+    text = "Means with 95% intervals. A hollow point has runs without an answer. "
+    text += f"The first {MAX_PANELS} panels are shown." * (len(groups) > MAX_PANELS)
+    return Section(f"Queries against {x}", text, paths[0])

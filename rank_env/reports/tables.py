@@ -1,0 +1,95 @@
+"""Summaries as rows of text, and those rows as LaTeX or CSV."""
+
+import math
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import pandas as pd
+
+from ..agent import Guarantee
+from ..escaping import for_latex, for_spreadsheet
+from ..harness.statistics import label_columns
+
+PROVED_FOR = {Guarantee.MONOTONE.value: "monotone", Guarantee.MEANS.value: "any matrix"}
+CENSORED_NOTE = "≥: runs that hit the budget, gave up or failed are counted at the whole budget."
+
+
+class Table(NamedTuple):
+    """The first `text_columns` hold names; the others, figures."""
+
+    header: list[str]
+    rows: list[list[str]]
+    text_columns: int
+
+
+def summary_table(summary: pd.DataFrame) -> Table:
+    labels, failed = label_columns(summary), summary["errors"].any()
+    header = [*labels, "agent", "guarantee", "wrong", "undecided", *["failed"] * bool(failed)]
+    header += ["mean queries", "median", "95th pct", "× complexity"]
+    rows = []
+    for row in summary.to_dict("records"):
+        at_least = "≥ " * row["censored"]
+        margin = row["mean_high"] - row["mean_queries"]
+        rows.append(
+            [label(row[name]) for name in labels]
+            + [row["agent"], PROVED_FOR.get(row["guarantee"], row["guarantee"])]
+            + [_rate(row, "wrong"), _rate(row, "undecided"), *[str(row["errors"])] * bool(failed)]
+            + [at_least + figure(row["mean_queries"]) + f" ± {figure(margin, 2)}" * int(margin > 0)]
+            + [at_least * _capped(row, 0.5) + figure(row["median_queries"])]
+            + [at_least * _capped(row, 0.05) + figure(row["p95_queries"])]
+            + [at_least * math.isfinite(row["times_complexity"]) + figure(row["times_complexity"])]
+        )
+    return Table(header, rows, len(labels) + 2)
+
+
+def ratio_table(ratios: pd.DataFrame) -> Table:
+    labels = label_columns(ratios)
+    rows = [
+        [label(row[name]) for name in labels]
+        + [row["agent"], row["baseline"], figure(row["ratio"]) + " (budget hit)" * row["censored"]]
+        + [f"{figure(row['low'])} to {figure(row['high'])}"]
+        for row in ratios.to_dict("records")
+    ]
+    return Table([*labels, "agent", "against", "ratio", "95% interval"], rows, len(labels) + 2)
+
+
+def label(value: object) -> str:
+    return f"{value:g}" if isinstance(value, float) else str(value)
+
+
+def figure(value: float, digits: int = 3) -> str:
+    """A number to a few significant digits, without an exponent where people would use none."""
+    if not math.isfinite(value):
+        return "–"
+    rounded = float(f"{value:.{digits}g}")
+    return f"{rounded:,.0f}" if 10 ** (digits - 1) <= rounded < 1e12 else f"{rounded:.{digits}g}"
+
+
+def as_latex(table: Table) -> str:
+    def line(cells: list[str]) -> str:
+        return " & ".join(map(for_latex, cells)) + r" \\"
+
+    columns = "l" * table.text_columns + "r" * (len(table.header) - table.text_columns)
+    lines = [
+        r"% Needs \usepackage{booktabs}. Intervals are 95%.",
+        rf"\begin{{tabular}}{{{columns}}}",
+    ]
+    lines += [r"\toprule", line(table.header), r"\midrule", *map(line, table.rows)]
+    return "\n".join([*lines, r"\bottomrule", r"\end{tabular}", ""])
+
+
+def write_csv(frame: pd.DataFrame, path: Path) -> None:
+    safe = frame.copy()
+    for name in frame.columns[[dtype.kind == "O" for dtype in frame.dtypes]]:
+        safe[name] = [for_spreadsheet(v) if isinstance(v, str) else v for v in frame[name]]
+    safe.to_csv(path, index=False, lineterminator="\n", errors="backslashreplace")
+
+
+def _rate(row: dict[Any, Any], outcome: str) -> str:
+    low, high = (figure(100 * row[f"{outcome}_{end}"], 2) for end in ("low", "high"))
+    return f"{row[outcome]}/{row['runs']} ({low}–{high}%)"
+
+
+def _capped(row: dict[Any, Any], upper_share: float) -> bool:
+    """Whether runs without an answer reach into this quantile."""
+    return bool(row["undecided"] + row["errors"] > upper_share * (row["runs"] - 1))
