@@ -47,7 +47,7 @@ class Race(ABC):
         if totals.shape != played.queries.repeats.shape:
             raise InputError(f"{len(played.queries)} rows got totals of shape {totals.shape}")
         low, high = self.problem.bounds or (-2 * MAX_SCORE, 2 * MAX_SCORE)
-        means, rounding = totals / played.queries.repeats, 1e-9 * max(abs(low), abs(high))
+        means, rounding = totals / played.queries.repeats, 1e-9 * (high - low) + 1e-13 * abs(high)
         if not low - rounding <= means.min() <= means.max() <= high + rounding:
             raise InputError(
                 f"scores must be finite and within the bounds ({low:g}, {high:g}), "

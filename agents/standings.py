@@ -8,7 +8,7 @@ from scipy.sparse.csgraph import connected_components
 
 from rank_env import Answer, Problem, evidence
 from rank_env.arrays import Bools, Floats, Ints
-from rank_env.closure import add_closed
+from rank_env.closure import add_closed, agreeing_order
 
 
 class Standings:
@@ -108,22 +108,27 @@ class Standings:
 
     def consistent(self, guess: Ints) -> Ints:
         """The order nearest to `guess` that agrees with what is certified."""
-        position = np.argsort(guess)
-        behind = np.maximum(position, (self.beats * position[:, None]).max(axis=0))
-        keys = [self.beats.sum(axis=0), behind]
+        order = self._by_claims(guess)
         if self.problem.goal == "ranking":
-            keys.append(self._blocks)
-        else:
-            keys.append(np.where(self._chosen, 0, 2 - self.active))
-        return np.lexsort(keys)
+            return order
+        return order[np.argsort(np.where(self._chosen, 0, 2 - self.active)[order], kind="stable")]
 
     def answer(self, guess: Ints) -> Answer:
         order = self.consistent(guess)
+        if self.tolerance and self.problem.goal == "ranking":
+            # Of the orders that the tolerance allows, take the one nearest to what we know.
+            position = np.argsort(self._by_claims(guess))
+            order = np.lexsort([position, _blocks(self.beats | self.near, position)])
         can_win = self._chosen | self.active | self._unchosen_by_tolerance
         if self.problem.goal == "ranking":
             can_win = np.asarray(~self._reported.any(axis=0))
         beats = [(i, k) for i, k in np.argwhere(self._reported).tolist()]
         return Answer(order, self.done, beats, order[can_win[order]])
+
+    def _by_claims(self, guess: Ints) -> Ints:
+        return agreeing_order(
+            self._reported if self.by_elimination else self.beats, np.argsort(guess)
+        )
 
     def _settle(self) -> None:
         self.version += 1
@@ -162,10 +167,11 @@ def _first_unopposed(may_precede: Bools) -> Bools:
     return np.asarray(unopposed & (np.cumsum(unopposed) == 1))
 
 
-def _blocks(may_precede: Bools) -> Ints:
+def _blocks(may_precede: Bools, position: Ints | None = None) -> Ints:
     """Number groups of experts so that each may precede all in every later group.
 
-    The groups are the strongly connected parts of "must precede", so they only ever split.
+    The groups are the strongly connected parts of "must precede", so they only ever split. Where
+    there is a choice, the group with the lowest `position` comes first.
     """
     must_precede = ~may_precede.T
     count, labels = connected_components(must_precede, directed=True, connection="strong")
@@ -174,8 +180,11 @@ def _blocks(may_precede: Bools) -> Ints:
     between[labels[firsts], labels[seconds]] = True
     np.fill_diagonal(between, False)
     number, waiting = np.zeros(count, np.int64), between.sum(axis=0)
+    preference = np.zeros(count)
+    if position is not None:
+        preference[labels] = position / len(position)
     for place in range(count):
-        block = waiting.argmin()
+        block = (waiting + preference).argmin()
         number[block] = place
         waiting -= between[block]
         waiting[block] = 2 * count

@@ -1,5 +1,7 @@
 """Certified claims, closed under transitivity."""
 
+import numpy as np
+
 from .arrays import Bools, Ints
 
 
@@ -12,3 +14,9 @@ def add_closed(beats: Bools, winners: Ints, losers: Ints) -> bool:
             above[winner] = below[loser] = changed = True
             beats[above] |= below
     return changed
+
+
+def agreeing_order(beats: Bools, position: Ints) -> Ints:
+    """Sort by (..., n) `position`, moving each expert behind all who beat it in closed `beats`."""
+    behind = np.maximum(position, (beats * position[..., None]).max(axis=-2))
+    return np.lexsort([beats.sum(axis=-2), behind])

@@ -18,26 +18,37 @@ TASK_GROWTH, LIFT = 0.35, 0.7
 # Past this many cells a round takes longer to weigh, so rounds become fewer and larger.
 SMALL_PROBLEM = 100
 JITTER = 0.01
+# A task whose scores vary less than this share of the average informs slowly, and loses priority.
+DULL = 0.4
+# A pair holds tasks within this share of its best as equal, since a shared score costs half.
+ALIKE = 0.5
 
 
-def plan(index: Floats, paired: Floats, min_round: int, rng: np.random.Generator) -> Floats:
+def plan(
+    promise: Floats, rate: Floats | float, paired: Floats, min_round: int, rng: np.random.Generator
+) -> Floats:
     """(pairs, d) scores that each pair wants of both its experts, the best tasks first.
 
-    `index` is the expected information of one such pair of scores; `paired` counts those so far.
+    One such pair of scores brings `promise * rate` of information; `paired` counts those so far.
     """
-    pairs, d = index.shape
+    pairs, d = promise.shape
     least = max(min_round / (pairs + 1), 2)
-    # One jitter for all pairs, so that undecided ones pick the same tasks and share their scores.
-    index = index * (1 + JITTER * rng.random(d))
-    top, spent = index.max(axis=1, keepdims=True), paired.sum(axis=1, keepdims=True)
-    room = np.ceil(TASK_GROWTH * np.maximum(paired, LIFT / d * spent) + least / d)
-    near_top = (room * (index >= FOCUS * top)).sum(axis=1, keepdims=True)
+    index = promise * (1 + JITTER * rng.random(d)) + 1e-300
+    if not isinstance(rate, float):
+        index *= np.minimum(rate / (DULL * rate.mean(axis=1, keepdims=True)), 1)
+    index /= index.max(axis=1, keepdims=True)
 
+    spent = paired.sum(axis=1, keepdims=True)
+    room = np.ceil(TASK_GROWTH * np.maximum(paired, LIFT / d * spent) + least / d)
+    near_top = (room * (index >= FOCUS)).sum(axis=1, keepdims=True)
     coarse = max(1, index.size / SMALL_PROBLEM) ** 0.17 * spent
-    size = np.maximum(ROUND_INFORMATION / (top + 1e-300), MIN_GROWTH * coarse)
-    size = np.minimum(size, MAX_GROWTH * spent)
+    informative = ROUND_INFORMATION / ((promise * rate).max(axis=1, keepdims=True) + 1e-300)
+    size = np.minimum(np.maximum(informative, MIN_GROWTH * coarse), MAX_GROWTH * spent)
     size = np.maximum(np.minimum(size, np.maximum(near_top, FLOOR_GROWTH * coarse)), least)
 
+    if pairs > 1:
+        # Among equals all pairs follow one order, so that their scores serve each other.
+        index = np.minimum(index, ALIKE) + 1e-3 * index.mean(axis=0)
     best_first = np.arange(pairs)[:, None], (-index).argsort(axis=1)
     room = room[best_first]
     wanted = np.empty((pairs, d))

@@ -34,7 +34,7 @@ class MonotoneRace(Race):
     def propose(self, rng: np.random.Generator) -> Round | None:
         (a, b), pooled = self._open, self._pooled
         paired = np.minimum(pooled.counts[a], pooled.counts[b])
-        wanted = allocation.plan(self._index, paired, self.min_round, rng)
+        wanted = allocation.plan(self._promise, self._rate, paired, self.min_round, rng)
         shared = allocation.share(wanted, a, b, self.problem.n_experts, equal=pooled.bounded)
         repeats = allocation.affordable(shared, self.left)
         experts, tasks = repeats.nonzero()
@@ -76,9 +76,9 @@ class MonotoneRace(Race):
             if version:
                 self._order = standings.consistent(self._order)
             a, b = self._open = self._pairs_to_settle()
-            lead, variance, rate = self._pooled.sums(a, b)
-            hunch, promise = evidence.log_monotone_evidence(lead, variance)
-            self._index, self._log_odds = promise * rate, hunch[:, 0] - hunch[:, 1]
+            lead, variance, self._rate = self._pooled.sums(a, b)
+            hunch, self._promise = evidence.log_monotone_evidence(lead, variance)
+            self._log_odds = hunch[:, 0] - hunch[:, 1]
             margin = ELIMINATION_MARGIN if standings.by_elimination else PAIR_MARGIN
             close = hunch.max(axis=1) > standings.log_threshold - margin
             if close.any() and standings.by_elimination:

@@ -71,6 +71,8 @@ class Arms:
     def divergence(self, p: Floats, q: Floats) -> Floats:
         if not self._bounded:
             return (p - q) ** 2 / 2
+        # A mean that rounds to 0 or 1 would make it infinite, and so pass any threshold.
+        q = np.clip(q, 1e-15, 1 - 1e-15)
         return np.asarray(rel_entr(p, q) + rel_entr(1 - p, 1 - q))
 
     def bounds(self, level: Floats | float, side: Floats) -> Floats:

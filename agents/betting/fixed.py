@@ -26,6 +26,7 @@ class FixedRace(WagerRace):
         size = min(self.round_size(experts, self.problem.n_tasks - remaining), remaining)
         if size == 0:
             return None
+        # Their order must stay random: the bets move from one draw to the next.
         tasks = rng.choice(np.flatnonzero(unseen), size, replace=False)
         return Round(Queries(experts[:, None], tasks), unseen / remaining)
 

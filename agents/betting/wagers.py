@@ -36,7 +36,7 @@ class WagerRace(Race):
         self._low, self._width = problem.bounds[0], problem.bounds[1] - problem.bounds[0]
         self.tolerance = problem.tolerance / self._width
         self.tally = Tally(problem)
-        self._guess = np.arange(problem.n_experts)
+        self._guess, self._rounds = np.arange(problem.n_experts), 0
         # Each gambler's log wealth on "better" and on "at most a tolerance worse", by pair.
         self._wealth: dict[tuple[int, int], Floats] = {}
         self._not_best = np.zeros((problem.n_experts, len(GAPS)))
@@ -77,6 +77,7 @@ class WagerRace(Race):
 
     def learn(self, draws: Queries, means: Floats) -> None:
         """Update the guesses, after the bets are settled."""
+        self._rounds += 1
         self.tally.add(draws, means)
         self._guess = np.argsort(-self.tally.scores(), kind="stable")
 
@@ -98,8 +99,11 @@ class WagerRace(Race):
         if self.problem.goal != "ranking":
             cut = standings.open_places
             distance = np.minimum(np.abs(place[a] - cut), np.abs(place[b] - cut - 1))
-        nearest = np.lexsort([distance, standings.near[a, b]])[:most]
-        return a[nearest], b[nearest]
+        nearest = np.lexsort([distance, standings.near[a, b] | standings.near[b, a]])[:most]
+        # Some go round all the open claims in turn, so that none waits for ever.
+        start = self._rounds * (most // 8)
+        chosen = np.union1d(nearest, np.arange(start, start + most // 8) % len(a))
+        return a[chosen], b[chosen]
 
     def round_size(self, experts: Ints, so_far: int) -> int:
         """Scores for each of `experts` in the next round; 0 if the budget is spent."""

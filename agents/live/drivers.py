@@ -1,6 +1,7 @@
 """How a live study takes rounds from an agent, and gives it scores, old or new."""
 
 from collections import defaultdict, deque
+from dataclasses import replace
 
 import numpy as np
 
@@ -40,7 +41,8 @@ class GeneratorDriver:
     """Any other agent starts again from its seed, and is served each cell's stored scores first."""
 
     def __init__(self, agent: Agent, problem: Problem, seed: int) -> None:
-        self._run = agent.play(problem, np.random.default_rng(seed))
+        # Told no budget, so that a larger one later continues the same path.
+        self._run = agent.play(replace(problem, budget=None), np.random.default_rng(seed))
         self._left, self._tally = problem.max_queries, Tally(problem)
         self._unused: defaultdict[tuple[int, int], deque[float]] = defaultdict(deque)
         self._shape = problem.n_experts, problem.n_tasks

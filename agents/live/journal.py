@@ -21,6 +21,7 @@ SCHEMA = (
     "CREATE TABLE rounds (id INTEGER PRIMARY KEY, queries BLOB NOT NULL, chances BLOB)",
     "CREATE TABLE scores (id INTEGER PRIMARY KEY, expert INTEGER NOT NULL, task INTEGER NOT NULL,"
     " score REAL NOT NULL)",
+    "CREATE TABLE failures (query INTEGER NOT NULL, cause TEXT NOT NULL)",
     f"PRAGMA application_id = {APPLICATION_ID}",
     f"PRAGMA user_version = {VERSION}",
 )
@@ -80,6 +81,12 @@ class Journal:
 
     def add_score(self, query_id: int, expert: int, task: int, score: float) -> None:
         self._run("INSERT INTO scores VALUES (?, ?, ?, ?)", query_id, expert, task, score)
+
+    def add_failure(self, query_id: int, cause: str) -> None:
+        self._run("INSERT INTO failures VALUES (?, ?)", query_id, cause)
+
+    def failures(self) -> list[str]:
+        return [cause for (cause,) in self._run("SELECT cause FROM failures ORDER BY rowid")]
 
     def _claim(self) -> None:
         db = self._db

@@ -1,5 +1,6 @@
 """`rank`: a function in, a certified answer out."""
 
+import warnings
 from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
@@ -69,7 +70,10 @@ def rank(
         journal=journal,
         batch=batch_for(scoring.workers),
     ) as study:
-        return scoring.finish(study)
+        result = scoring.finish(study)
+    if result.failures:
+        warnings.warn(result.failure_note, stacklevel=2)
+    return result
 
 
 def batch_for(workers: int) -> int:

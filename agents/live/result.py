@@ -21,6 +21,7 @@ class Result:
         contenders: who can still be best, or in the top k.
         mean_scores: each expert's mean over the tasks it met. Descriptive only.
         queries_by_expert: where the queries went.
+        failures: why each failed try failed. The guarantee is about the tries that succeed.
     """
 
     order: list[Any]
@@ -30,6 +31,7 @@ class Result:
     contenders: list[Any]
     mean_scores: dict[Any, float | None]
     queries_by_expert: dict[Any, int]
+    failures: list[str]
     problem: Problem
     agent: str
     guarantee: str
@@ -55,7 +57,15 @@ class Result:
             "  ".join(f"{c:{side}{w}}" for c, side, w in zip(row, "><<>><", widths, strict=True))
             for row in rows
         ]
-        return "\n".join([self._headline(), "", *map(str.rstrip, lines), "", self._footer()])
+        lines = [self._headline(), "", *map(str.rstrip, lines), "", self._footer()]
+        return "\n".join(lines + [self.failure_note] * bool(self.failures))
+
+    @property
+    def failure_note(self) -> str:
+        return (
+            f"Caution: {len(self.failures):,} tries failed and were asked again, so the answer is "
+            f"about the tries that succeed. The first: {''.join(self.failures[:1])}"
+        )
 
     def _status(self, place: int, expert: Any) -> str:
         if self.certified and place <= self.problem.n_chosen:

@@ -3,7 +3,7 @@
 import threading
 from collections.abc import Callable
 from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
-from typing import Any
+from typing import Any, NamedTuple
 
 from rank_env import InputError, checks
 
@@ -19,6 +19,14 @@ class ScoreError(RuntimeError):
     """A query failed on every try. `result` holds what the study knew by then."""
 
     result: Result | None = None
+
+
+class Tries(NamedTuple):
+    """A query's score, if it got one, and why the tries before it failed."""
+
+    score: float | None
+    causes: list[str]
+    error: Exception | None
 
 
 class Scoring:
@@ -46,7 +54,7 @@ class Scoring:
                         self._in_parallel(study, queries[::-1], pool, on_score, on_interrupt)
                         continue
                     for query in queries:
-                        study.tell(query, self._tried(study, query))
+                        _commit(study, query, self._tried(study, query))
                         on_score()
         except ScoreError as error:
             error.result = study.result()
@@ -61,15 +69,14 @@ class Scoring:
         on_score: Callable[[], None],
         on_interrupt: Callable[[], None],
     ) -> None:
-        flying: dict[Future[float], Query] = {}
+        flying: dict[Future[Tries], Query] = {}
         try:
             while waiting or flying:
                 while waiting and len(flying) < self.workers:
                     query = waiting.pop()
                     flying[pool.submit(self._tried, study, query)] = query
                 for future in wait(flying, return_when=FIRST_COMPLETED).done:
-                    study.tell(flying[future], future.result())
-                    del flying[future]
+                    _commit(study, flying.pop(future), future.result())
                     on_score()
         except BaseException as error:
             self._stopping.set()
@@ -78,23 +85,32 @@ class Scoring:
             # What is in flight is paid for, so wait for it and keep it.
             try:
                 for future, query in flying.items():
-                    if future.exception() is None:
-                        study.tell(query, future.result())
+                    if future.exception() is None and future.result().score is not None:
+                        _commit(study, query, future.result())
             except KeyboardInterrupt:
                 on_interrupt()
                 raise
             raise
 
-    def _tried(self, study: Study, query: Query) -> float:
-        for attempt in range(1, self._tries + 1):
+    def _tried(self, study: Study, query: Query) -> Tries:
+        """Runs in a worker, so it must leave the study unchanged."""
+        causes: list[str] = []
+        while True:
             try:
-                return study.checked(self._score(query.expert, query.task))
+                return Tries(study.checked(self._score(query.expert, query.task)), causes, None)
             except Exception as error:
-                if attempt == self._tries or self._stopping.is_set():
-                    known = isinstance(error, InputError | ScoreError)
-                    cause = error if known else f"{type(error).__name__}: {error}"
-                    raise ScoreError(
-                        f"scoring {query.expert!r} on {query.task!r} failed "
-                        f"{'once' if attempt == 1 else f'{attempt} times'}: {cause}"
-                    ) from error
-        raise AssertionError("unreachable")
+                known = isinstance(error, InputError | ScoreError)
+                causes.append(str(error) if known else f"{type(error).__name__}: {error}")
+                if len(causes) == self._tries or self._stopping.is_set():
+                    return Tries(None, causes, error)
+
+
+def _commit(study: Study, query: Query, tries: Tries) -> None:
+    where = f"{query.expert!r} on {query.task!r}"
+    if tries.score is not None:
+        study.tell(query, tries.score)
+    for cause in tries.causes:
+        study.tell_failure(query, f"{where}: {cause}")
+    if tries.score is None:
+        times = "once" if len(tries.causes) == 1 else f"{len(tries.causes)} times"
+        raise ScoreError(f"scoring {where} failed {times}: {tries.causes[-1]}") from tries.error

@@ -7,6 +7,7 @@ from typing import Any
 
 from rank_env import Agent, InputError, Problem, checks
 
+from ..race import RacingAgent
 from ..registry import make
 from .journal import Journal
 
@@ -39,13 +40,16 @@ def suitable(given: str | Agent, problem: Problem) -> Agent:
     return agent
 
 
-def agreed(journal: Journal, settings: dict[str, Any]) -> dict[str, Any]:
+def agreed(journal: Journal, settings: dict[str, Any], agent: Agent) -> dict[str, Any]:
     """Store the settings, if they define the same study as those stored. Names keep their order."""
     stored = journal.settings()
     if stored is not None:
         defining = [key for key in settings if key not in ADJUSTABLE]
         if settings["scorer"] and stored["scorer"] and journal.has_scores():
             defining.append("scorer")
+        # Such an agent starts again, so each new seed would be one more chance to be wrong.
+        if not isinstance(agent, RacingAgent):
+            defining.append("seed")
         for key in defining:
             old, new = stored[key], settings[key]
             if difference := _difference(key, old, list(new) if isinstance(new, tuple) else new):

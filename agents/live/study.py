@@ -9,6 +9,7 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 
 from rank_env import Agent, Guarantee, InputError, Problem, Queries, checks
+from rank_env.escaping import printable
 from rank_env.tally import Tally
 
 from ..race import MIN_ROUND, RacingAgent, Round
@@ -79,7 +80,7 @@ class Study:
         }
         self._journal = Journal(journal, checks.finite_number("wait", wait, 0))
         try:
-            settings = agreed(self._journal, settings)
+            settings = agreed(self._journal, settings, self._agent)
             self.experts = [named_experts[name] for name in settings["experts"]]
             self.tasks = [named_tasks[name] for name in settings["tasks"]]
             self._restore(settings["seed"], settings["batch"])
@@ -150,6 +151,11 @@ class Study:
         if not self._lacking:
             self._close_round()
 
+    def tell_failure(self, query: Query, cause: str) -> None:
+        """Record a try that gave no usable score. The query stays open, and the result says so."""
+        self._journal.add_failure(query.id, cause := printable(cause)[:500])
+        self._failures.append(cause)
+
     def checked(self, score: Any) -> float:
         """The score as a float, if `tell` would take it."""
         try:
@@ -184,6 +190,7 @@ class Study:
             contenders=[experts[i] for i in contenders],
             mean_scores={experts[i]: float(means[i]) if counts[i] else None for i in answer.order},
             queries_by_expert={experts[i]: int(counts[i]) for i in answer.order},
+            failures=list(self._failures),
             problem=self.problem,
             agent=self._agent.name,
             guarantee=str(getattr(self._agent, "guarantee", Guarantee.HEURISTIC)),
@@ -199,6 +206,7 @@ class Study:
             self._driver = RaceDriver(self._agent, self.problem, seed, batch)
         else:
             self._driver = GeneratorDriver(self._agent, self.problem, seed)
+        self._failures = self._journal.failures()
         self._tally, self.queries = Tally(self.problem), 0
         self._round: Round | None = None
         self._first, self._scores = 0, np.zeros(0)

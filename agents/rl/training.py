@@ -27,7 +27,11 @@ LEARNING_RATE = 3e-3
 REFUND = 0.9
 # Episodes cost about this many times their complexity, which makes returns about -1.
 TYPICAL_MULTIPLE = 20
-GAMMA, LAM = 0.98, 0.8
+# The horizon, in steps, grows over this share of training. An untrained critic misleads a long one.
+FIRST_HORIZON, LAST_HORIZON, WARM_UP = 2, 200, 0.4
+LAM = 0.9
+# Steps grow with the queries so far, so a runaway episode would drown the gradient.
+BUDGET_MULTIPLE = 8
 
 
 def train(
@@ -65,6 +69,9 @@ def train(
     torch.set_num_threads(1)
     try:
         while record["steps"] < steps:
+            warmth = min(record["steps"] / (WARM_UP * steps), 1)
+            horizon = FIRST_HORIZON * (LAST_HORIZON / FIRST_HORIZON) ** warmth
+            learner.gamma = learner.rollout_buffer.gamma = 1 - 1 / horizon
             finished = _FinishedEpisodes()
             learner.learn(ENVS * ROLLOUT, finished, log_interval=10**9, reset_num_timesteps=False)
             record["steps"] += ENVS * ROLLOUT
@@ -102,7 +109,7 @@ def _learner(settings: dict[str, Any], seed: int) -> PPO:
     if not np.isfinite(typical):
         raise InputError("the experts are tied, so there is nothing to learn: set a gap above 0")
     rewards = {"query_cost": 1 / max(typical, 1), "right_reward": 0.0, "wrong_penalty": 0.0}
-    budget = {"budget": min(int(100 * typical) + 1_000, checks.MAX_QUERIES)}
+    budget = {"budget": min(int(BUDGET_MULTIPLE * typical) + 1_000, checks.MAX_QUERIES)}
     env = CertifiedVecEnv(ENVS, REFUND, **(budget | settings | rewards))
     return PPO(
         SharedPolicy,
@@ -110,7 +117,6 @@ def _learner(settings: dict[str, Any], seed: int) -> PPO:
         n_steps=ROLLOUT,
         batch_size=1024,
         n_epochs=3,
-        gamma=GAMMA,
         gae_lambda=LAM,
         seed=seed,
         device="cpu",

@@ -107,6 +107,9 @@ def _study(
     from ..harness.study import execute
     from ..reports import tables
 
+    if all(point.world.problem.bounds is None for point in points):
+        # Without bounds it plays just as borda does.
+        defaults = tuple(name for name in defaults if name != "betting")
     chosen = players.make(defaults if agents is None else agents)
     plan = Plan(points, chosen, runs, seed, skip_unsupported or agents is None)
     study = execute(plan, progress=True, command=["active-rank", *sys.argv[1:]], **running)

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from .. import evidence
 from ..arrays import Bools, Floats, Ints
 from ..checks import InputError
-from ..closure import add_closed
+from ..closure import add_closed, agreeing_order
 from ..problem import Problem
 
 # Saved models depend on these and on their scaling. A change needs a new model format version.
@@ -161,5 +161,4 @@ class Contest:
         leads = self._log_evidence > self._log_evidence.transpose(0, 2, 1)
         upsets = leads & (position[:, :, None] > position[:, None, :])
         position += upsets.sum(axis=1) - upsets.sum(axis=2)
-        behind = np.maximum(position, (self.beats * position[:, :, None]).max(axis=1))
-        self.order = np.lexsort([self.beats.sum(axis=1), behind])
+        self.order = agreeing_order(self.beats, position)

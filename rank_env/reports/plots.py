@@ -95,12 +95,13 @@ def heat_maps(
     figure.colorbar(image, ax=panels[0], aspect=8, label="gap")
     panels[0].set_title("true lead over the next expert", loc="left")
     relative = {name: share / (share.mean() or 1) for name, share in shares.items()}
-    norm = LogNorm(0.2, max(3, *(share.max() for share in relative.values())), clip=True)
+    most = max(3, *(share.max() for share in relative.values()))
+    norm = LogNorm(1 / most, most, clip=True)
     for axes, (name, share) in zip(panels[1:], relative.items(), strict=True):
-        image = axes.imshow(np.maximum(share, 1e-9), aspect="auto", cmap="Oranges", norm=norm)
+        image = axes.imshow(np.maximum(share, 1e-9), aspect="auto", cmap="PuOr_r", norm=norm)
         axes.set_title(name, loc="left")
     bar = figure.colorbar(image, ax=list(panels[1:]), aspect=8 * len(shares), format="%g")
-    bar.set_label("queries, over an even spread")
+    bar.set_label("queries, relative to an even spread")
     bar.ax.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
     bar.ax.yaxis.set_minor_formatter(NullFormatter())
     for axes in panels:

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from itertools import filterfalse, islice
 
 import numpy as np
 import pandas as pd
@@ -64,17 +65,22 @@ class Columns:
         return found
 
     def called(self, words: Sequence[str], among: Sequence[int]) -> list[int]:
-        """Columns named by one of the words, with or without an ending such as "s" or "_id"."""
-        pattern = re.compile(rf"({'|'.join(words)})(s|[ _]?(id|name))?")
-        matches = [at for at in among if pattern.fullmatch(self._keys[at])]
-        return [at for at in matches if self._keys[at] == words[0]] or matches
+        """Columns named by the first word; else by any, perhaps with "_id"; else by a plural."""
+        any_word = f"({'|'.join(words)})"
+        for pattern in words[0], any_word + "([ _]?(id|name))?", any_word + "s":
+            if matches := [at for at in among if re.fullmatch(pattern, self._keys[at])]:
+                return matches
+        return []
+
+    def numbering_repeats(self, among: Sequence[int]) -> list[int]:
+        return [at for at in among if self.called(REPEAT_WORDS, [at])]
 
     def holds_scores(self, at: int) -> bool:
-        """Whether most of its filled cells read as scores."""
+        """Whether most of its first filled cells read as scores."""
         column = self.grid.columns[at]
         if column.dtype != object:
             return True
-        filled = [cell for cell in column[:: len(column) // 12 + 1] if not numbers.is_blank(cell)]
+        filled = list(islice(filterfalse(numbers.is_blank, column[:SAMPLE]), 12))
         return 2 * sum(map(numbers.could_be_score, filled)) >= len(filled)
 
     def labels(self, ats: Sequence[int]) -> tuple[Ints, list[str]]:

@@ -4,7 +4,7 @@ import numpy as np
 
 from ..checks import InputError, listing
 from . import numbers
-from .columns import EXPERT_WORDS, REPEAT_WORDS, SAMPLE, TASK_WORDS, Columns
+from .columns import EXPERT_WORDS, SAMPLE, TASK_WORDS, Columns
 from .grid import text_of
 from .options import ReadOptions, suggest
 from .records import Labels, Records
@@ -15,9 +15,15 @@ SCORE_WORDS = ("score", "accuracy", "acc", "result", "value", "correct", "reward
 def is_long(columns: Columns, free: list[int], options: ReadOptions) -> bool:
     if options.score or (options.expert and options.task):
         return True
-    has_experts = options.expert or columns.called(EXPERT_WORDS, free)
-    has_tasks = options.task or columns.called(TASK_WORDS, free)
-    return bool((has_experts and has_tasks) or (has_tasks and columns.called(["score"], free)))
+    experts = columns.find(options.expert) or columns.called(EXPERT_WORDS, free)
+    tasks = columns.find(options.task) or columns.called(TASK_WORDS, free)
+    if tasks and columns.called(["score"], free):
+        return True
+    if not (experts and tasks):
+        return False
+    # A wide file may have a task that happens to be called "question" or "game".
+    repeated = len(columns.labels(experts[:1])[1]) < len(columns.grid.lines)
+    return repeated or not columns.holds_scores(tasks[0])
 
 
 def read(columns: Columns, free: list[int], options: ReadOptions, notes: list[str]) -> Records:
@@ -64,7 +70,7 @@ def _only(role: str, candidates: list[int], columns: Columns) -> list[int]:
 def _score_column(columns: Columns, free: list[int]) -> int:
     if len(named := columns.called(["score"], free)) == 1:
         return named[0]
-    repeats = columns.called(REPEAT_WORDS, free)
+    repeats = columns.numbering_repeats(free)
     candidates = [at for at in free if at not in repeats and columns.holds_scores(at)]
     if not candidates:
         raise InputError("no column holds scores: name one with --score")

@@ -14,6 +14,7 @@ from .. import checks
 from ..checks import InputError, listing
 from . import text
 from .grid import Grid, from_rows, text_of
+from .numbers import could_be_score
 from .options import ReadOptions
 
 MAX_BYTES = 256 * 2**20
@@ -116,7 +117,7 @@ def _workbook(data: bytes, options: ReadOptions, notes: list[str]) -> Grid:
             # They concern styles and extensions, which we do not read.
             warnings.simplefilter("ignore")
             book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
-            sheet: Any = _sheet(book, options.sheet)
+            sheet: Any = _sheet(book, options.sheet, notes)
             rows, lines = [], []
             for line, row in enumerate(sheet.iter_rows(values_only=True), 1):
                 if any(map(text_of, row)):
@@ -129,18 +130,26 @@ def _workbook(data: bytes, options: ReadOptions, notes: list[str]) -> Grid:
     return from_rows(rows, lines, options.header_row, notes)
 
 
-def _sheet(book: Any, wanted: str | None) -> Any:
+def _sheet(book: Any, wanted: str | None, notes: list[str]) -> Any:
     for sheet in book.worksheets:
         # The stored size is often wrong, and would silently cut rows off.
         sheet.reset_dimensions()
     if wanted is not None:
         return book[checks.one_of("sheet", wanted, book.sheetnames)]
-    filled = [
-        sheet
-        for sheet in book.worksheets
-        if any(any(map(text_of, row)) for row in sheet.iter_rows(values_only=True))
-    ]
+    filled = list(filter(_holds_a_table, book.worksheets))
     if len(filled) > 1:
         titles = listing(sheet.title for sheet in filled)
         raise InputError(f"it has several sheets ({titles}): choose one with --sheet")
-    return (filled or book.worksheets)[0]
+    chosen = (filled or book.worksheets)[0]
+    if len(book.worksheets) > 1:
+        notes.append(f"Read the sheet {chosen.title!r}.")
+    return chosen
+
+
+def _holds_a_table(sheet: Any) -> bool:
+    """A sheet of notes has no number beside other cells."""
+    return any(
+        sum(map(bool, cells := [text_of(cell) for cell in row])) > 1
+        and any(map(could_be_score, cells))
+        for row in sheet.iter_rows(values_only=True)
+    )

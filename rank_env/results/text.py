@@ -4,6 +4,7 @@ import codecs
 import csv
 import io
 import json
+import re
 from collections import Counter
 from itertools import islice
 from typing import Any
@@ -17,6 +18,8 @@ from .options import ReadOptions
 MAX_ROWS = 5_000_000
 # The likelier a character is to stand inside a field, the later it comes.
 DELIMITERS = "\t;|,"
+# Western names have no such runs; other code pages and damaged UTF-8 do.
+GARBLED = re.compile(r"[^\x00-\x7f]{3,20}|[ÃÂ][^\x00-\x7f]")
 MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -42,6 +45,11 @@ def decode(data: bytes, encoding: str | None, notes: list[str]) -> str:
         if "\0" in text:
             raise InputError("it is not text: save it as CSV, TSV, xlsx, JSON Lines or npy")
         if attempt == "cp1252" and not chosen:
+            if garbled := GARBLED.search(text):
+                raise InputError(
+                    f"it is not UTF-8, and as Windows-1252 it reads {garbled[0]!r}: "
+                    "set --encoding, such as cp1251, gbk or cp1252"
+                )
             notes.append("Not UTF-8, so read as Windows-1252. If names look wrong, set --encoding.")
         if max(text.count("\n"), text.count("\r")) > MAX_ROWS + SAMPLE_ROWS:
             raise InputError(f"it is past the limit of {MAX_ROWS:,} rows")
@@ -76,7 +84,7 @@ def json_lines(text: str) -> Grid:
     records: list[Any] = []
     lines: list[int] = []
     whole = text.lstrip().startswith("[")
-    for line, record in enumerate([text] if whole else text.split("\n"), 1):
+    for line, record in enumerate([text] if whole else re.split(r"\r\n?|\n", text), 1):
         try:
             if record.strip():
                 records.append(decoder.decode(record))

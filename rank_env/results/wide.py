@@ -8,7 +8,7 @@ import numpy as np
 from ..arrays import Floats
 from ..checks import InputError, listing
 from . import numbers
-from .columns import EXPERT_WORDS, REPEAT_WORDS, TASK_WORDS, Columns, as_names, key
+from .columns import EXPERT_WORDS, TASK_WORDS, Columns, as_names, key
 from .grid import is_number
 from .options import ReadOptions, suggest
 from .records import Labels, Records
@@ -30,9 +30,11 @@ def read(columns: Columns, free: list[int], options: ReadOptions, notes: list[st
     kept = {key(name) for name in as_names(options.keep, columns.names)}
     free = [at for at in free if at not in group]
     name_columns = _name_columns(columns, free, options)
-    repeats = [
-        at for at in columns.called(REPEAT_WORDS, free) if key(columns.names[at]) not in kept
-    ]
+    # Where no name repeats, a column called "run" may well be a task, and is asked about below.
+    repeats = [at for at in columns.numbering_repeats(free) if key(columns.names[at]) not in kept]
+    numbering, size = repeats, len(grid.lines)
+    if not name_columns or len(columns.labels(name_columns)[1]) == size:
+        repeats = []
     data = [at for at in free if at not in name_columns + repeats]
     if not data:
         raise InputError("it has no column of scores: check --delimiter and --drop")
@@ -40,9 +42,9 @@ def read(columns: Columns, free: list[int], options: ReadOptions, notes: list[st
     _check_header(columns, name_columns, names, options)
     texts = [at for at in data if not columns.holds_scores(at)]
     suspects = [at for at in data if at not in texts and NO_TASK.search(key(columns.names[at]))]
+    suspects += [at for at in numbering if at in data and at not in texts]
     suspects = [at for at in suspects if key(columns.names[at]) not in kept]
 
-    size = len(grid.lines)
     if name_columns:
         rows = Labels(*columns.labels(name_columns))
     else:

@@ -1,0 +1,95 @@
+"""Helpers that several test files share."""
+
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import numpy as np
+import pytest
+from scipy import stats
+
+from rank_env import Agent, Answer, Oracle, Queries
+
+ROOT = Path(__file__).parents[1]
+FIXTURES = ROOT / "tests" / "fixtures"
+COMMAND = [sys.executable, "-m", "rank_env"]
+
+
+def real_data(name):
+    path = ROOT.parent / "shared" / "data" / name
+    if not path.exists():
+        pytest.skip("the third-party data is not at hand")
+    return path
+
+
+def within_delta(errors, runs, delta):
+    """False where an error rate of delta would give this many errors once in a thousand times."""
+    return stats.binom.sf(errors - 1, runs, delta) > 1e-3
+
+
+def gaussian(means, rng, sigma=1.0):
+    means = np.asarray(means, float)
+    return lambda q: rng.normal(means[q.experts, q.tasks] * q.repeats, sigma * np.sqrt(q.repeats))
+
+
+def bernoulli(means, rng):
+    return lambda q: rng.binomial(q.repeats, np.asarray(means)[q.experts, q.tasks]).astype(float)
+
+
+def exact(means):
+    return lambda q: np.asarray(means, float)[q.experts, q.tasks] * q.repeats
+
+
+def drive(run, totals_of):
+    """Play a generator to its end, and return its result and every batch that it asked."""
+    batches = []
+    try:
+        batches.append(next(run))
+        while True:
+            batches.append(run.send(totals_of(batches[-1])))
+    except StopIteration as finished:
+        return finished.value, batches
+
+
+def cost(batches):
+    return sum(batch.cost for batch in batches)
+
+
+def python(*arguments, **options):
+    return subprocess.run(
+        [sys.executable, *map(str, arguments)], capture_output=True, text=True, **options
+    )
+
+
+def wait_until(condition, seconds=90):
+    deadline = time.monotonic() + seconds
+    while not condition():
+        assert time.monotonic() < deadline, "the condition never came true"
+        time.sleep(0.02)
+
+
+def lines_in(path):
+    return path.read_bytes().count(b"\n") if path.exists() else 0
+
+
+class Spiky(Oracle):
+    """Skewed bounded scores: the last expert is nearly always a little low, and now and then 1."""
+
+    bounds = (0.0, 1.0)
+
+    def totals(self, rng, means, repeats, experts, tasks):
+        usual = means - 0.05
+        spikes = rng.binomial(repeats, 0.05 / (1 - usual))
+        return np.where(experts == 1, usual * (repeats - spikes) + spikes, means * repeats)
+
+
+class Guesser(Agent):
+    """Asks `repeats` scores of one cell, and then declares the experts in index order."""
+
+    def __init__(self, repeats=10, certified=True):
+        self.repeats, self.certified = repeats, certified
+
+    def play(self, problem, rng):
+        yield Queries(0, 0, self.repeats)
+        return Answer(range(problem.n_experts), self.certified)
