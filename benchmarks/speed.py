@@ -1,6 +1,6 @@
 """Speed and memory, as ratios within one run: `python benchmarks/speed.py [PART ...]`."""
 
-import resource
+import re
 import sys
 import tempfile
 import time
@@ -31,11 +31,16 @@ def play(name, runs=1, **settings):
     return rank_env.compare([rank_agents.make(name)], runs=runs, **settings)
 
 
+def peak_megabytes():
+    """On Linux. `getrusage` would report the parent's peak."""
+    return int(re.search(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())[1]) / 1024
+
+
 def _measured(name, settings):
     play(name, n_experts=2)
-    before = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
+    before = peak_megabytes()
     seconds, runs = timed(lambda: play(name, **settings))
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
+    peak = peak_megabytes()
     run = runs.iloc[0]
     return (
         f"{seconds:.2f} s, peak {peak:.0f} MB (+{peak - before:.0f}), "
@@ -89,7 +94,8 @@ def paper():
     needle = {"n_experts": 2, "sparsity": 1, "budget": 10**15}
     seconds, runs = timed(lambda: play("paper", 20, n_tasks=10, gap=0.001, **needle))
     print(f"paper: {runs['queries'].sum() / seconds / normals:,.0f}x NumPy's normals a second")
-    print("paper, d = 10,000:", alone("paper", n_tasks=10_000, gap=0.05, **needle))
+    # A tie takes Compare down to s = 1, where it draws the most tasks.
+    print("paper, d = 10,000:", alone("paper", n_experts=2, n_tasks=10_000, gap=0, budget=10**12))
 
 
 def adaptive():

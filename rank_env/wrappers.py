@@ -29,7 +29,7 @@ class CertifiedStop(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructor
     Under any policy, the answer is wrong with probability at most delta on a monotone instance.
 
     - Action: `slot * d + task`, where each of the n - 1 slots is a pair of experts. Both are
-      scored, about a fifth as often as the pair's average task so far. A settled slot, which
+      scored, about a tenth as often as the pair's average task so far. A settled slot, which
       `action_masks()` rules out, stands for the first open one.
     - Observation: 8 features within ±4 for each action, flattened. docs/rl.md lists them.
     - Reward and end: those of the wrapped env, summed over the steps taken in it.

@@ -52,6 +52,7 @@ class Result:
                     *(f"{self.queries_by_expert[expert]:,}", ", ".join(beaten[:LISTED] + more)),
                 ]
             )
+        rows = rows if self.beats else [[*row[:-1], ""] for row in rows]
         widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
         lines = [
             "  ".join(f"{c:{side}{w}}" for c, side, w in zip(row, "><<>><", widths, strict=True))

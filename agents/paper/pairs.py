@@ -3,15 +3,18 @@
 import math
 
 import numpy as np
+from numpy.typing import NDArray
 
 from rank_env import Queries
-from rank_env.arrays import Floats, Ints
 from rank_env.checks import MAX_QUERIES
 
 from .setting import OutOfQueries, Routine, Setting
 
 # Draws in one batch. Memory would otherwise grow with d log(1 / delta).
 CHUNK = 2**15
+# Narrow types, because 10,000 tasks call for some ten million draws.
+Draws = NDArray[np.int32]
+Means = NDArray[np.float32]
 
 
 def compare(setting: Setting, delta: float, epsilon: float, a: int, b: int) -> Routine[int | None]:
@@ -45,14 +48,14 @@ def try_compare(
     for level in range(1, math.ceil(math.log(d / s, 4 / 3)) + 2):
         t = n0 * phi // len(s_ab)
         if level == 1:
-            mu_ab = yield from _mean_differences(a, b, s_ab, t)
+            mu_ab = yield from _mean_differences(a, b, s_ab, t, sigma)
             mu_ba = -mu_ab
         else:
-            both = yield from _mean_differences(a, b, np.concatenate([s_ab, s_ba]), t)
+            both = yield from _mean_differences(a, b, np.concatenate([s_ab, s_ba]), t, sigma)
             mu_ab, mu_ba = both[: len(s_ab)], -both[len(s_ab) :]
-        if mu_ab.mean() >= threshold:
+        if sigma * mu_ab.mean(dtype=float) >= threshold:
             return a
-        if mu_ba.mean() >= threshold:
+        if sigma * mu_ba.mean(dtype=float) >= threshold:
             return b
         s_ab, s_ba = better_half(s_ab, mu_ab, rng), better_half(s_ba, mu_ba, rng)
     return None
@@ -63,7 +66,7 @@ def sparsity_factor(d: int) -> float:
     return max(math.log(2 * d), sum(1 / j for j in range(1, min(d, 8) + 1)))
 
 
-def better_half(draws: Ints, means: Floats, rng: np.random.Generator) -> Ints:
+def better_half(draws: Draws, means: Means, rng: np.random.Generator) -> Draws:
     """Exactly half of the draws, at least one, with ties broken at random."""
     keep = max(1, len(draws) // 2)
     cut = np.partition(means, -keep)[-keep]
@@ -74,16 +77,16 @@ def better_half(draws: Ints, means: Floats, rng: np.random.Generator) -> Ints:
     return draws.compress(kept)
 
 
-def _mean_differences(a: int, b: int, draws: Ints, t: int) -> Routine[Floats]:
-    """For each draw, the mean of a minus b over t scores of its own."""
+def _mean_differences(a: int, b: int, draws: Draws, t: int, sigma: float) -> Routine[Means]:
+    """For each draw, the mean of a minus b over t scores of its own, in units of sigma."""
     if t > MAX_QUERIES:
         raise OutOfQueries
-    differences = np.empty(len(draws))
+    differences = np.empty(len(draws), np.float32)
     for start in range(0, len(draws), CHUNK):
         tasks = draws[start : start + CHUNK]
         size = len(tasks)
         totals = yield Queries(
             np.repeat([a, b], size), np.concatenate([tasks, tasks]), np.full(2 * size, t)
         )
-        differences[start : start + size] = (totals[:size] - totals[size:]) / t
+        differences[start : start + size] = (totals[:size] - totals[size:]) / (t * sigma)
     return differences

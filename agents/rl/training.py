@@ -19,12 +19,12 @@ from .agent import Learned
 from .policy import SharedPolicy
 from .vec_env import CertifiedVecEnv
 
-DEFAULT_STEPS = 4_000_000
+DEFAULT_STEPS = 6_000_000
 DEFAULT_FAMILY = {"family": "paper", "n_experts": 2, "n_tasks": 10}
 ENVS, ROLLOUT = 256, 64
 LEARNING_RATE = 3e-3
 # The share of a query's cost that is refunded on the most informative task.
-REFUND = 0.9
+REFUND = 0.8
 # Episodes cost about this many times their complexity, which makes returns about -1.
 TYPICAL_MULTIPLE = 20
 # The horizon, in steps, grows over this share of training. An untrained critic misleads a long one.

@@ -14,7 +14,7 @@ from .output import show, show_json
 Steps = Annotated[
     int | None,
     typer.Option(
-        help="Training steps in all; 4e6 by default.", parser=options.count, metavar="COUNT"
+        help="Training steps in all; 6e6 by default.", parser=options.count, metavar="COUNT"
     ),
 ]
 

@@ -14,7 +14,7 @@ from ..problem import Problem
 # Saved models depend on these and on their scaling. A change needs a new model format version.
 FEATURES = ("open", "z", "abs_z", "promise", "variance", "share", "progress", "odds")
 # A comparison adds up to this share of its pair's average count, as a power of two.
-STEP_SHARE = 0.25
+STEP_SHARE = 0.125
 MIN_REPEATS = 4
 MAX_PAIR_CELLS = 20_000_000
 

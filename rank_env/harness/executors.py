@@ -56,7 +56,7 @@ def on_cluster(plan: Plan, jobs: list[Job], address: str) -> Generator[Record, N
         chunks = [jobs[start : start + step] for start in range(0, len(jobs), step)]
         futures = client.map(_play_all, chunks, plan=shared, pure=False)
         try:
-            for _, records in dask.as_completed(futures, with_results=True):
+            for _, records in dask.as_completed(futures, loop=client.loop, with_results=True):
                 yield from records
         except Exception as error:
             raise InputError(f"the cluster failed: {type(error).__name__}: {error}") from error

@@ -21,8 +21,8 @@ def experiments() -> dict[str, Experiment]:
     pair |= {"n_tasks": 10}
     field = {"family": "sparse", "n_experts": 6, "n_tasks": 16, "budget": 10**12}
     gaps = {"gap": [0.2, 0.1, 0.05, 0.02, 0.01, 0.005]}
-    # The budget takes Compare through the first seven values of rho.
-    near_tie = pair | {"gap": 1e-6, "budget": 30_000_000}
+    # The budget takes Compare to about rho = 7.
+    near_tie = pair | {"gap": 1e-6, "budget": 10**9}
     deltas = {"delta": [10.0**-power for power in (1, 2, 4, 6, 9, 12)]}
     return {
         "sparsity": Experiment(as_published, grid({"sparsity": range(1, 11)}, pair), 60),

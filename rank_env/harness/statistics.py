@@ -65,7 +65,7 @@ def paired_ratios(runs: pd.DataFrame) -> pd.DataFrame:
             name: own.set_index("run") for name, own in at_point.groupby("agent", sort=False)
         }
         for baseline, agent in itertools.combinations(by_agent, 2):
-            both = by_agent[agent].join(by_agent[baseline], how="inner", rsuffix="_baseline")
+            both = by_agent[agent].join(by_agent[baseline].add_suffix("_baseline"), how="inner")
             top, bottom = (both[c].to_numpy(np.float64) for c in ("charged", "charged_baseline"))
             ratio = margin = np.nan
             if top.any() and bottom.any():

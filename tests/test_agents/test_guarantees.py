@@ -28,7 +28,7 @@ COIN_FLIPS = read_results([[1, 0] * 150, [0, 1] * 149 + [HAIR, 1]])
 
 PAIR = {"means": nearly_tied(2, 3)}
 CASES = {
-    "adaptive": ("adaptive", PAIR),
+    "adaptive": ("adaptive", PAIR | {"budget": 10**6}),
     "adaptive, rare successes": (
         "adaptive",
         {"means": nearly_tied(2, 3, 0.05), "noise": "bernoulli"},
@@ -67,7 +67,7 @@ def holds(agent, settings, runs=RUNS, delta=DELTA):
     return within_delta(played["wrong"].sum(), runs, delta)
 
 
-def break_thresholds(monkeypatch, log_level=0.0):
+def break_thresholds(monkeypatch, log_level=-1.5):
     build = Standings.__init__
 
     def lowered(self, *arguments, **options):
@@ -98,9 +98,9 @@ def test_a_model_that_chases_the_wrong_answer_keeps_the_guarantee():
 
 
 def test_the_corrected_threshold_holds_and_the_printed_one_does_not():
-    settings = {"means": nearly_tied(2, 10), "budget": 3_000_000}
-    assert holds(rank_agents.make("paper"), settings, runs=800, delta=0.05)
-    assert not holds(rank_agents.make("paper-printed"), settings, runs=800, delta=0.05)
+    settings = {"means": nearly_tied(2, 10), "budget": 10**7}
+    assert holds(rank_agents.make("paper"), settings, runs=1200, delta=0.002)
+    assert not holds(rank_agents.make("paper-printed"), settings, runs=1200, delta=0.002)
 
 
 @pytest.mark.parametrize(

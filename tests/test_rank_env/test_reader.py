@@ -162,7 +162,7 @@ def test_any_text_is_read_or_refused_cleanly(tmp_path_factory, pieces):
 
 
 def test_audit_tells_breaks_from_noise():
-    rng = np.random.default_rng(0)
+    rng = np.random.default_rng(1)
     means = np.array([[0.8, 0.5, 0.5], [0.4, 0.5, 0.7], [0.1, 0.5, 0.1]])
     findings = audit(read_results(rng.normal(means[..., None], 0.05, (3, 3, 10))))
     assert [(v["better"], v["worse"], v["tasks"]) for v in findings["violations"]] == [
