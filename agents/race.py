@@ -12,7 +12,7 @@ from rank_env.messages import Play
 
 from .standings import Standings
 
-MIN_ROUND = 16
+MIN_ROUND = 8
 
 
 class Round(NamedTuple):

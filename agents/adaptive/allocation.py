@@ -21,7 +21,7 @@ JITTER = 0.01
 # A task whose scores vary less than this share of the average informs slowly, and loses priority.
 DULL = 0.4
 # A pair holds tasks within this share of its best as equal, since a shared score costs half.
-ALIKE = 0.5
+ALIKE = 0.45
 
 
 def plan(

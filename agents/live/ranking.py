@@ -7,10 +7,9 @@ from typing import Any
 
 from rank_env import Agent
 
-from ..race import MIN_ROUND
 from .result import Result
 from .scoring import Scorer, Scoring
-from .study import Study
+from .study import DEFAULT_BATCH, Study
 
 
 def rank(
@@ -78,4 +77,4 @@ def rank(
 
 def batch_for(workers: int) -> int:
     """Rounds of two waves or more, so that workers are seldom idle at a round's end."""
-    return max(MIN_ROUND, 2 * workers)
+    return max(DEFAULT_BATCH, 2 * workers)

@@ -12,7 +12,7 @@ from rank_env import Agent, Guarantee, InputError, Problem, Queries, checks
 from rank_env.escaping import printable
 from rank_env.tally import Tally
 
-from ..race import MIN_ROUND, RacingAgent, Round
+from ..race import RacingAgent, Round
 from ..registry import names
 from .drivers import GeneratorDriver, RaceDriver
 from .export import export
@@ -20,7 +20,7 @@ from .journal import Journal
 from .result import Result
 from .settings import PROBLEM_SETTINGS, agreed, by_name, suitable
 
-MAX_ROUND = 10**7
+DEFAULT_BATCH, MAX_ROUND = 16, 10**7
 
 
 class Query(NamedTuple):
@@ -59,7 +59,7 @@ class Study:
         agent: str | Agent = "betting",
         seed: int = 0,
         journal: str | Path | None = None,
-        batch: int = MIN_ROUND,
+        batch: int = DEFAULT_BATCH,
         scorer: str | None = None,
         wait: float = 0.5,
     ) -> None:

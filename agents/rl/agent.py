@@ -12,7 +12,7 @@ from rank_env.messages import Play
 from .model import SHIPPED, Model
 
 # A slot takes up to one comparison a round for this many tasks, among those near its best score.
-TASKS_PER_PICK, NEAR_BEST = 32, 1.0
+TASKS_PER_PICK, NEAR_BEST = 12, 1.0
 # A task that falls this far behind its pair's average count, in logs, is taken whatever its score.
 # A model far from its training could otherwise starve the one task that matters.
 STARVED = -3.0

@@ -1,0 +1,32 @@
+"""The built wheel holds all that the commands need, away from the checkout."""
+
+import json
+import os
+import shutil
+
+from support import ROOT, python
+
+
+def test_the_wheel_runs_outside_the_checkout(tmp_path):
+    source, installed = tmp_path / "source", tmp_path / "installed"
+    shutil.copytree(ROOT, source, ignore=shutil.ignore_patterns(".*", "build", "*.egg-info"))
+    options = "--no-deps", "--no-build-isolation", "--no-index", "--target", installed
+    built = python("-m", "pip", "install", *options, source)
+    assert built.returncode == 0, built.stderr
+    for folder, package in ("rank_env", "rank_env"), ("agents", "rank_agents"):
+        for module in (ROOT / folder).rglob("*.py"):
+            assert (installed / package / module.relative_to(ROOT / folder)).exists()
+    assert not (installed / "agents").exists()
+
+    script = """
+import sys, rank_agents, rank_env.cli
+assert all("installed" in package.__file__ for package in (rank_env, rank_agents))
+rank_env.cli.main()
+"""
+    study = "benchmark --only pair-dense --agents ppo --runs 1 --out study --json".split()
+    done = python(
+        "-c", script, *study, cwd=tmp_path, env=os.environ | {"PYTHONPATH": str(installed)}
+    )
+    assert done.returncode == 0, done.stderr
+    assert json.loads(done.stdout)[0]["undecided"] == 0
+    assert (tmp_path / "study" / "report.html").exists()
