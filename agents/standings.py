@@ -40,7 +40,7 @@ class Standings:
         self.active = np.ones(n, np.bool_)
         self._chosen = np.zeros(n, np.bool_)
         self._blocks = np.zeros(n, np.int64)
-        self._unchosen_by_tolerance = np.zeros(n, np.bool_)
+        self._split_by_tolerance = np.zeros(0, np.int64)
         self.version = -1
         self._settle()
 
@@ -114,14 +114,18 @@ class Standings:
         return order[np.argsort(np.where(self._chosen, 0, 2 - self.active)[order], kind="stable")]
 
     def answer(self, guess: Ints) -> Answer:
+        # Of the answers that a tolerance allows, take the one nearest to what we know.
+        position, split = np.argsort(self._by_claims(guess)), self._split_by_tolerance
+        if len(split):
+            preferred = self._tolerated(split, self._chosen[split].sum(), position[split])
+            self._chosen[split] = preferred if preferred.any() else self._chosen[split]
         order = self.consistent(guess)
-        if self.tolerance and self.problem.goal == "ranking":
-            # Of the orders that the tolerance allows, take the one nearest to what we know.
-            position = np.argsort(self._by_claims(guess))
-            order = np.lexsort([position, _blocks(self.beats | self.near, position)])
-        can_win = self._chosen | self.active | self._unchosen_by_tolerance
+        can_win = self._chosen | self.active
+        can_win[split] = True
         if self.problem.goal == "ranking":
             can_win = np.asarray(~self._reported.any(axis=0))
+            if self.tolerance:
+                order = np.lexsort([position, _blocks(self.beats | self.near, position)])
         beats = [(i, k) for i, k in np.argwhere(self._reported).tolist()]
         return Answer(order, self.done, beats, order[can_win[order]])
 
@@ -147,24 +151,25 @@ class Standings:
             chosen = beats.sum(axis=1) >= len(experts) - places
             dropped = beats.sum(axis=0) >= places
             if self.tolerance and not (chosen | dropped).any():
-                blocks = _blocks(beats | self.near[np.ix_(experts, experts)])
-                ahead = np.argsort(blocks, kind="stable")[:places]
-                if (blocks <= blocks[ahead[-1]]).sum() == places:
-                    chosen[ahead] = True
-                elif places == 1:
-                    chosen = _first_unopposed(beats | self.near[np.ix_(experts, experts)])
+                chosen = self._tolerated(experts, places, experts)
                 if chosen.any():
                     dropped = ~chosen
-                    self._unchosen_by_tolerance[experts] = dropped
+                    self._split_by_tolerance = experts
             if not (chosen | dropped).any():
                 return
             self._chosen[experts[chosen]] = True
             self.active[experts[chosen | dropped]] = False
 
-
-def _first_unopposed(may_precede: Bools) -> Bools:
-    unopposed = (may_precede | np.eye(len(may_precede), dtype=np.bool_)).all(axis=1)
-    return np.asarray(unopposed & (np.cumsum(unopposed) == 1))
+    def _tolerated(self, experts: Ints, places: int, position: Ints) -> Bools:
+        """Which `places` of these experts may precede the rest, if any; by lowest position."""
+        may_precede = (self.beats | self.near)[np.ix_(experts, experts)]
+        rank = position.argsort().argsort()
+        if places == 1:
+            unopposed = (may_precede | np.eye(len(experts), dtype=np.bool_)).all(axis=1)
+            return np.asarray(unopposed & (rank == rank[unopposed].min(initial=len(rank))))
+        blocks = _blocks(may_precede, rank)
+        ahead = blocks <= np.sort(blocks)[places - 1]
+        return np.asarray(ahead & (ahead.sum() == places))
 
 
 def _blocks(may_precede: Bools, position: Ints | None = None) -> Ints:

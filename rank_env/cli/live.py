@@ -128,6 +128,6 @@ def _progress(study: Any) -> Iterator[Callable[[], None]]:
                 say(line)
             due = time.monotonic() + pause
 
-    with Live(console=Console(stderr=True), transient=True, auto_refresh=False) as live:
+    with Live(console=Console(stderr=True), transient=interactive, auto_refresh=False) as live:
         update()
         yield update

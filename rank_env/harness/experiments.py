@@ -14,8 +14,8 @@ class Experiment(NamedTuple):
 
 def experiments() -> dict[str, Experiment]:
     """At delta = 0.05 under N(0, 1) noise, unless they say otherwise."""
-    as_published = ("paper", "heckel-ar", "borda", "adaptive")
-    proved = ("paper", "borda", "adaptive")
+    proved = ("adaptive", "paper", "borda")
+    as_published = (*proved, "heckel-ar")
     pair: dict[str, Any] = {"family": "paper", "n_experts": 2}
     thirds = [Point(pair | {"n_tasks": d}, {"n_tasks": d}) for d in (4, 8, 16, 32, 64)]
     pair |= {"n_tasks": 10}
@@ -25,12 +25,12 @@ def experiments() -> dict[str, Experiment]:
     near_tie = pair | {"gap": 1e-6, "budget": 10**9}
     deltas = {"delta": [10.0**-power for power in (1, 2, 4, 6, 9, 12)]}
     return {
-        "sparsity": Experiment(as_published, grid({"sparsity": range(1, 11)}, pair), 60),
-        "tasks": Experiment(as_published, thirds, 60),
+        "sparsity": Experiment(as_published, grid({"sparsity": range(1, 11)}, pair), 40),
+        "tasks": Experiment(as_published, thirds, 40),
         "ranking": Experiment(proved, grid(gaps, field), 20),
         "best": Experiment(proved, grid(gaps, field | {"goal": "best"}), 20),
         "confidence": Experiment(proved, grid(deltas, pair), 40),
         "errors": Experiment(
-            ("paper", "paper-printed"), grid({"delta": [0.01, 0.05, 0.1, 0.2]}, near_tie), 400
+            ("paper-printed", "paper"), grid({"delta": [0.005, 0.02, 0.05]}, near_tie), 500
         ),
     }

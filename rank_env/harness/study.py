@@ -156,7 +156,7 @@ def execute(
 def progress_bar(shown: bool) -> Progress:
     columns = *Progress.get_default_columns(), MofNCompleteColumn()
     console = Console(stderr=True)
-    return Progress(*columns, console=console, transient=True, disable=not shown)
+    return Progress(*columns, console=console, transient=console.is_terminal, disable=not shown)
 
 
 def _failures(records: list[Record]) -> list[str]:

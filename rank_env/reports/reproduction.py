@@ -53,7 +53,7 @@ def write_reproduction(studies: dict[str, Study], folder: Path) -> list[Section]
 
 def _against_ar(runs: pd.DataFrame, x: str) -> str:
     ratios = paired_ratios(runs).query("agent == 'heckel-ar' and baseline == 'paper'")
-    parts = [f"{row[x]}: {as_figure(row['ratio'], 2)}" for row in ratios.to_dict("records")]
+    parts = [f"{row[x]} → {as_figure(row['ratio'], 2)}" for row in ratios.to_dict("records")]
     wins, losses = ratios.loc[ratios["low"] > 1, x], ratios.loc[ratios["high"] < 1, x]
     return (
         f"Queries of AR over those of Compare (paper), by {x}: {', '.join(parts)}. Compare is "
@@ -72,6 +72,7 @@ def _slopes(summary: pd.DataFrame) -> str:
 def _confidence(axes: Axes, summary: pd.DataFrame) -> str:
     summary = summary.assign(log_inverse_delta=np.log(1 / summary["delta"]).round(1))
     plots.curves(axes, summary, "log_inverse_delta", lower_bound=True)
+    axes.set(xscale="linear", yscale="linear", ylim=(0, None))
     parts = []
     for agent, own in summary.groupby("agent", sort=False):
         x, multiple = own["log_inverse_delta"], own["times_complexity"]

@@ -55,6 +55,14 @@ def test_a_tolerant_order_still_follows_what_is_known():
     )
 
 
+@pytest.mark.parametrize(("goal", "k"), [("best", None), ("top", 2)])
+def test_a_tolerant_choice_prefers_the_better_guess(goal, k):
+    problem = Problem(4, 1, goal, k=k, bounds=(0, 1), tolerance=0.9)
+    table = [[0.5], [0.503], [0.502], [0.501]]
+    answer, _ = drive(Betting().play(problem, np.random.default_rng(0)), exact(table))
+    assert (answer.certified, answer.order) == (True, (1, 2, 3, 0))
+
+
 def test_a_field_with_more_claims_than_bets_still_ends(monkeypatch):
     monkeypatch.setattr(wagers, "PAIRS_PER_EXPERT", 3)
     means, rng = np.repeat([[0.7], [0.3]], 15, axis=0), np.random.default_rng(0)
