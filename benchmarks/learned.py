@@ -23,10 +23,10 @@ def certified(models):
     agents = {"adaptive": rank_agents.make("adaptive"), "random": RANDOM}
     agents |= {model: rank_agents.make(model) for model in models}
     for changes, runs in [
-        ({}, 2000),
-        ({"n_tasks": 40}, 200),
-        ({"n_experts": 5}, 100),
-        ({"n_experts": 5, "goal": "best"}, 100),
+        ({}, 1200),
+        ({"n_tasks": 40}, 80),
+        ({"n_experts": 5}, 30),
+        ({"n_experts": 5, "goal": "best"}, 40),
     ]:
         played = rank_env.compare(agents, runs=runs, seed=1, jobs=-1, **FAMILY | changes)
         print(f"\n{changes or 'as trained'}, {runs} runs")

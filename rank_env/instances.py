@@ -1,6 +1,7 @@
 """A matrix of mean scores, its true ranking and how hard it is."""
 
 import math
+import os
 from collections.abc import Sequence
 from functools import cached_property
 
@@ -115,6 +116,8 @@ class Instance:
 
 
 def _matrix(means: ArrayLike) -> Floats:
+    if isinstance(means, str | os.PathLike):
+        raise InputError(f"means is a matrix: for a file, pass read_results({str(means)!r})")
     if isinstance(means, np.ndarray) and means.ndim == 2:
         checks.matrix_size(*means.shape)
     try:

@@ -23,7 +23,7 @@ import sys, rank_agents, rank_env.cli
 assert all("installed" in package.__file__ for package in (rank_env, rank_agents))
 rank_env.cli.main()
 """
-    study = "benchmark --only pair-dense --agents ppo --runs 1 --out study --json".split()
+    study = ["benchmark", "--only=pair-dense", "--agents=ppo", "--runs=1", "--out=study", "--json"]
     done = python(
         "-c", script, *study, cwd=tmp_path, env=os.environ | {"PYTHONPATH": str(installed)}
     )

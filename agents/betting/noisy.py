@@ -60,7 +60,7 @@ class NoisyRace(WagerRace):
         outcomes = average + (scores[a] - scores[b] - forecast[:, tasks]) / weight[tasks]
         worst_loss = ((1 + forecast) / weight).max(axis=1, keepdims=True) - average
         variance = np.asarray((error / weight).mean(axis=1, keepdims=True))
-        stake = stakes(GAPS, variance, worst_loss)
+        stake = stakes(GAPS, variance, np.asarray(worst_loss))
         return log_returns(stake[..., None], outcomes[:, None], self.tolerance)
 
     def learn(self, draws: Queries, means: Floats) -> None:

@@ -16,6 +16,8 @@ from rank_env import InputError, checks
 from .scoring import ScoreError
 
 PLACEHOLDER = re.compile(r"\{(expert|task)\}")
+QUOTED = re.compile(r"""\\.|'[^']*'|"(\\.|[^"\\])*\"""")
+SHELL_OPERATOR = re.compile(r"[|;&<>]")
 # Only the end of the output is read, however much a command prints.
 TAIL_BYTES = 4_096
 
@@ -31,6 +33,11 @@ class Command:
             self._words = shlex.split(template)
         except ValueError as error:
             raise InputError(f"cannot split the command: {error}") from None
+        for word in QUOTED.sub("x", template).split():
+            if SHELL_OPERATOR.search(word):
+                raise InputError(
+                    f"no shell runs the command, so {word!r} cannot work: use a script"
+                )
         for needed in ["{expert}"] + ["{task}"] * (n_tasks > 1):
             if needed not in template:
                 raise InputError(f"the command needs the placeholder {needed}")

@@ -85,6 +85,9 @@ class Journal:
     def add_failure(self, query_id: int, cause: str) -> None:
         self._run("INSERT INTO failures VALUES (?, ?)", query_id, cause)
 
+    def forget_failures(self) -> None:
+        self._run("DELETE FROM failures")
+
     def failures(self) -> list[str]:
         return [cause for (cause,) in self._run("SELECT cause FROM failures ORDER BY rowid")]
 

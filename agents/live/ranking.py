@@ -25,6 +25,7 @@ def rank(
     budget: int | None = None,
     tolerance: float = 0.0,
     fixed: bool = False,
+    lower_is_better: bool = False,
     agent: str | Agent = "betting",
     seed: int = 0,
     journal: str | Path | None = None,
@@ -34,8 +35,8 @@ def rank(
     """Rank experts by their mean score over the tasks, wrong with probability at most `delta`.
 
     Args:
-        score: `score(expert, task)` gives one score, higher being better. Each call must be a
-            fresh, independent measurement, unless `fixed`.
+        score: `score(expert, task)` gives one score. Each call must be a fresh,
+            independent measurement, unless `fixed`.
         experts, tasks: names.
         goal: "ranking", "best", or "top" with `k`.
         bounds: (low, high) of every possible score. The default is (0, 1).
@@ -43,6 +44,7 @@ def rank(
         budget: the most queries to pay for. Tied experts need this, `tolerance` or `fixed` to end.
         tolerance: experts whose means are this close may come in either order.
         fixed: a cell always gives the same score, so none is asked twice.
+        lower_is_better: scores are losses or errors.
         agent: "betting" assumes nothing. "adaptive" is cheaper, but can be confidently wrong
             unless the better expert is at least as good on every task.
         journal: a file that keeps every score. The same call goes on from it.
@@ -64,6 +66,7 @@ def rank(
         budget=budget,
         tolerance=tolerance,
         fixed=fixed,
+        lower_is_better=lower_is_better,
         agent=agent,
         seed=seed,
         journal=journal,

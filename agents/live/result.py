@@ -1,6 +1,7 @@
 """What a live study found, in the user's own names."""
 
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import Any
 
 from rank_env import Guarantee, Problem
@@ -59,6 +60,9 @@ class Result:
             for row in rows
         ]
         lines = [self._headline(), "", *map(str.rstrip, lines), "", self._footer()]
+        means = [self.mean_scores[expert] for expert in self.order]
+        if self.certified and any(a == b for a, b in pairwise(means)):
+            lines.append("Some experts have equal means. Tied experts may come in either order.")
         return "\n".join(lines + [self.failure_note] * bool(self.failures))
 
     @property
@@ -84,6 +88,10 @@ class Result:
             "best": f"{printable(self.order[0])} is the best",
             "top": f"the first {problem.k} below are the top {problem.k}, in some order",
         }[problem.goal]
+        if not self.certified and not self.queries:
+            return (
+                "Not certified, and no guess: no score is in yet, or the budget is below one round."
+            )
         if not self.certified:
             return f"Not certified. Best guess: {claim}."
         claim += f", up to a tolerance of {problem.tolerance:g}" * bool(problem.tolerance)

@@ -29,6 +29,12 @@ def by_name(kind: str, given: Iterable[Any], most: int) -> dict[str, Any]:
     return {str(item): item for item in items}
 
 
+def check_lasting(names: list[str]) -> None:
+    """A journal knows experts and tasks by their text, which must outlast the process."""
+    if fleeting := [name for name in names if " at 0x" in name]:
+        raise InputError(f"a journal needs lasting names, not {fleeting[0]}: pass strings instead")
+
+
 def suitable(given: str | Agent, problem: Problem) -> Agent:
     agent = make(given) if isinstance(given, str) else given
     if not isinstance(agent, Agent):
@@ -57,6 +63,8 @@ def agreed(journal: Journal, settings: dict[str, Any], agent: Agent) -> dict[str
                     f"the journal {journal.path} holds a different study: {difference}"
                 )
         settings = settings | {key: stored[key] for key in ("experts", "tasks")}
+        if settings["scorer"] != stored["scorer"] and not journal.has_scores():
+            journal.forget_failures()
         settings["scorer"] = settings["scorer"] or stored["scorer"]
     journal.store_settings(settings)
     return settings

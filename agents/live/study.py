@@ -18,7 +18,7 @@ from .drivers import GeneratorDriver, RaceDriver
 from .export import export
 from .journal import Journal
 from .result import Result
-from .settings import PROBLEM_SETTINGS, agreed, by_name, suitable
+from .settings import PROBLEM_SETTINGS, agreed, by_name, check_lasting, suitable
 
 DEFAULT_BATCH, MAX_ROUND = 16, 10**7
 
@@ -56,6 +56,7 @@ class Study:
         budget: int | None = None,
         tolerance: float = 0.0,
         fixed: bool = False,
+        lower_is_better: bool = False,
         agent: str | Agent = "betting",
         seed: int = 0,
         journal: str | Path | None = None,
@@ -65,6 +66,9 @@ class Study:
     ) -> None:
         named_experts = by_name("experts", experts, checks.MAX_EXPERTS)
         named_tasks = by_name("tasks", tasks, checks.MAX_TASKS)
+        if journal is not None:
+            check_lasting([*named_experts, *named_tasks])
+        self._lower_is_better = lower_is_better
         if bounds is None and sigma is None:
             bounds = (0.0, 1.0)
         size = len(named_experts), len(named_tasks)
@@ -77,6 +81,7 @@ class Study:
             "seed": checks.whole_number("seed", seed, 0, 2**128),
             "batch": checks.whole_number("batch", batch, 1, MAX_ROUND // 10),
             "scorer": scorer,
+            "lower_is_better": bool(lower_is_better),
         }
         self._journal = Journal(journal, checks.finite_number("wait", wait, 0))
         try:
@@ -196,9 +201,9 @@ class Study:
             guarantee=str(getattr(self._agent, "guarantee", Guarantee.HEURISTIC)),
         )
 
-    def export(self, path: str | Path) -> None:
+    def export(self, path: str | Path, overwrite: bool = False) -> None:
         """Write every score as a CSV file that `active-rank audit` reads."""
-        export(self._journal, Path(path))
+        export(self._journal, Path(path), overwrite)
 
     def _restore(self, seed: int, batch: int) -> None:
         self._driver: RaceDriver | GeneratorDriver
@@ -248,5 +253,8 @@ class Study:
 
     def _close_round(self) -> None:
         assert self._round is not None
-        self._driver.feed(self._round, self._scores)
+        mirror = sum(self.problem.bounds or ())
+        self._driver.feed(
+            self._round, mirror - self._scores if self._lower_is_better else self._scores
+        )
         self._round, self._first, self._scores = None, self._end, np.zeros(0)

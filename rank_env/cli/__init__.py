@@ -45,5 +45,5 @@ def main(arguments: list[str] | None = None) -> None:
     except (typer.Abort, KeyboardInterrupt):
         code = INTERRUPTED
     if code == INTERRUPTED:
-        say("Interrupted. With --out or --journal, the same command goes on from here.")
+        say("Interrupted. If it was saving to a folder or journal, the same command goes on.")
     sys.exit(code or 0)

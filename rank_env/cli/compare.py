@@ -24,7 +24,7 @@ SHORT = {"n": "n_experts", "d": "n_tasks", "s": "sparsity"}
 WORLD = options.FAMILY | options.QUESTION | options.EASING
 
 Agents = Annotated[
-    str | None, typer.Option(help="Names, module:Class or model files, separated by commas.")
+    list[str] | None, typer.Option(help="Names, module:Class or model files, separated by commas.")
 ]
 InstanceFile = Annotated[Path | None, typer.Option(help="A file of results, instead of a family.")]
 Runs = Annotated[int, typer.Option(help="Runs for each agent.")]
@@ -94,7 +94,7 @@ def benchmark(
 
 def _study(
     points: list["Point"],
-    agents: str | None,
+    agents: list[str] | None,
     defaults: tuple[str, ...],
     runs: int,
     seed: int,
@@ -110,7 +110,7 @@ def _study(
     if all(point.world.problem.bounds is None for point in points):
         # Without bounds it plays just as borda does.
         defaults = tuple(name for name in defaults if name != "betting")
-    chosen = players.make(defaults if agents is None else agents)
+    chosen = players.make(defaults if agents is None else ",".join(agents).split(","))
     plan = Plan(points, chosen, runs, seed, skip_unsupported or agents is None)
     study = execute(plan, progress=True, command=["active-rank", *sys.argv[1:]], **running)
     summary = summarize(study.runs)
@@ -121,7 +121,7 @@ def _study(
         show_table(tables.summary_table(summary))
         show("Intervals are 95%. Guarantee: the matrices on which the error rate is proved.")
         if summary["censored"].any():
-            show(f"{tables.CENSORED_NOTE} --budget raises it.")
+            show(tables.CENSORED_NOTE + " --budget raises it." * bool(summary["undecided"].any()))
     for caution in study.cautions:
         say(f"warning: {caution}")
     if "out" in running:

@@ -25,6 +25,7 @@ SCORES = {
         tuple[float, float], "The range of a score; 0 1 by default.", metavar="LOW HIGH"
     ),
     "sigma": option(float, "Instead of bounds: the sub-Gaussian scale of a score."),
+    "lower_is_better": options.READING["lower_is_better"],
     "agent": option(str, "betting (default) assumes nothing; adaptive needs monotonicity."),
     "journal": option(Path, "A file that keeps every score. The study resumes from it."),
 }
@@ -37,7 +38,7 @@ def rank(
     *,
     experts: Annotated[list[str], typer.Option(help=NAMES)],
     tasks: Annotated[list[str], typer.Option(help=NAMES)],
-    command: Annotated[str, typer.Option(help="Prints a score last: 'eval {expert} {task}'.")],
+    command: Annotated[str, typer.Option(help="Such as 'eval {expert} {task}'; no shell.")],
     question: Group,
     workers: Annotated[int, typer.Option(help="Commands to run at once.")] = 1,
     timeout: Annotated[float, typer.Option(help="Seconds that one command may take.")] = 3600,
@@ -70,10 +71,16 @@ def rank(
     kept = "journal" in question
     if not kept:
         say("No --journal: the scores will be lost if this stops.")
-    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    # The commands have sessions of their own, so they would outlive these. nohup is respected.
+    for name in "SIGTERM", "SIGHUP":
+        if hasattr(signal, name) and signal.getsignal(getattr(signal, name)) == signal.SIG_DFL:
+            signal.signal(getattr(signal, name), signal.default_int_handler)
     try:
         with study, _progress(study) as on_score:
             result = scoring.finish(study, on_score, scorer.cancel)
+    except KeyboardInterrupt:
+        say(_status(study))
+        raise
     except ScoreError as error:
         say(f"error: {error}" + ". The scores so far are in the journal" * kept)
         raise typer.Exit(FAILED) from None
@@ -83,20 +90,24 @@ def rank(
     else:
         print(result)
     if not result.certified:
-        say("The budget is spent." + " The same command with a larger --budget goes on." * kept)
+        say(
+            "The budget cannot pay for another round."
+            + " The same command with a larger --budget goes on." * kept
+        )
         raise typer.Exit(UNDECIDED)
 
 
 def export(
     journal: Annotated[Path, typer.Argument(help="The journal of a live study.")],
     out: Annotated[Path, typer.Option(help="The CSV file to write.")],
+    overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace that file.")] = False,
 ) -> None:
     """Write a journal's scores as a CSV file that audit and compare read."""
     from rank_agents.live import export as exporting
     from rank_agents.live.journal import Journal
 
     with closing(Journal.existing(journal, wait=0.5)) as stored:
-        exporting.export(stored, out)
+        exporting.export(stored, out, overwrite)
     say(f"Wrote {out}. If some cells were never asked, audit it with --missing drop-tasks.")
 
 
@@ -112,6 +123,10 @@ def _names(values: list[str]) -> list[str]:
     return [name.strip() for name in names if name.strip()]
 
 
+def _status(study: Any) -> str:
+    return f"{study.queries:,} queries; still in the race: {listing(study.racing, 8) or 'none'}"
+
+
 @contextmanager
 def _progress(study: Any) -> Iterator[Callable[[], None]]:
     interactive = sys.stderr.isatty()
@@ -120,8 +135,7 @@ def _progress(study: Any) -> Iterator[Callable[[], None]]:
     def update() -> None:
         nonlocal due
         if time.monotonic() >= due:
-            racing = listing(study.racing, 8) or "none"
-            line = f"{study.queries:,} queries; still in the race: {racing}"
+            line = _status(study)
             if interactive:
                 live.update(Text(printable(line)), refresh=True)
             else:

@@ -72,6 +72,7 @@ READING = {
     "group": option(str, "Pool tasks by this column."),
     "drop": option(list[str], "A column, expert or task to leave out; may be repeated."),
     "keep": option(list[str], "A column that only looks like a summary; may be repeated."),
+    "where": option(list[str], "Keep only the rows with COLUMN=VALUE; may be repeated."),
     "transpose": flag("Rows are tasks and columns are experts.", "--transpose"),
     "score_range": option(tuple[float, float], "The range of a score.", metavar="LOW HIGH"),
     "lower_is_better": flag("Scores are losses or errors.", "--lower-is-better"),

@@ -6,10 +6,10 @@ from pathlib import Path
 from typing import Any
 
 
-def make(names: str | Iterable[str]) -> dict[str, Any]:
+def make(names: Iterable[str]) -> dict[str, Any]:
     import rank_agents
 
-    listed = [name.strip() for name in names.split(",")] if isinstance(names, str) else list(names)
+    listed = [name.strip() for name in names]
     allow_local_modules(listed)
     return {name: rank_agents.make(name) for name in listed if name}
 

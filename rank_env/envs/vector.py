@@ -26,7 +26,15 @@ class ActiveRankVectorEnv(VectorEnv[Observation, Ints, Any]):
 
     metadata = EpisodeEnv.metadata | {"autoreset_mode": AutoresetMode.NEXT_STEP}
 
-    def __init__(self, num_envs: int = 1, render_mode: str | None = None, **settings: Any) -> None:
+    def __init__(
+        self,
+        num_envs: int = 1,
+        render_mode: str | None = None,
+        max_episode_steps: int | None = None,
+        **settings: Any,
+    ) -> None:
+        longest = checks.MAX_QUERIES if max_episode_steps is None else max_episode_steps
+        self._longest = checks.whole_number("max_episode_steps", longest, 1, checks.MAX_QUERIES)
         if render_mode is not None:
             checks.one_of("render_mode", render_mode, self.metadata["render_modes"])
         self.render_mode = render_mode
@@ -73,9 +81,9 @@ class ActiveRankVectorEnv(VectorEnv[Observation, Ints, Any]):
         rewards[running], ended[running] = self._episodes.step(
             running, self.np_random, kind, expert, task, 1 << log2_repeats
         )
-        self._ended = ended.copy()
-        never = np.zeros(self.num_envs, np.bool_)
-        return self._episodes.observe(), rewards, ended, never, self._info(~never)
+        truncated = self._episodes.steps >= self._longest
+        self._ended = ended | truncated
+        return self._episodes.observe(), rewards, ended, truncated, self._info(np.ones_like(ended))
 
     def render(self) -> Any:
         if self.render_mode is None:

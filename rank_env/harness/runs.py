@@ -2,6 +2,7 @@
 
 import copy
 import traceback
+from collections.abc import Generator
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -79,6 +80,8 @@ def play(job: Job, player: Any, settings: dict[str, Any], seed: int) -> Record:
 
 def _play_agent(env: ActiveRankBatchEnv, agent: Any, rng: np.random.Generator) -> Answer:
     run, ended = agent.play(env.problem, rng), False
+    if not isinstance(run, Generator):
+        raise InputError("play must be a generator: it yields Queries and returns an Answer")
     try:
         queries = next(run)
         while not ended:

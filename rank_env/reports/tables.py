@@ -72,10 +72,11 @@ def as_latex(table: Table) -> str:
     columns = "l" * table.text_columns + "r" * (len(table.header) - table.text_columns)
     lines = [
         r"% Needs \usepackage{booktabs}. Intervals are 95%.",
+        r"{\scriptsize\setlength{\tabcolsep}{3pt}",
         rf"\begin{{tabular}}{{{columns}}}",
     ]
     lines += [r"\toprule", line(table.header), r"\midrule", *map(line, table.rows)]
-    return "\n".join([*lines, r"\bottomrule", r"\end{tabular}", ""])
+    return "\n".join([*lines, r"\bottomrule", r"\end{tabular}}", ""])
 
 
 def write_csv(frame: pd.DataFrame, path: Path) -> None:

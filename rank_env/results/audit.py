@@ -13,6 +13,8 @@ from .table import Results
 
 # The chance that noise alone is reported as a break anywhere in the table, roughly.
 FALSE_ALARM = 0.05
+# Degrees of freedom that a task's variance borrows from the whole table's.
+BORROWED_FREEDOM = 8
 # In a larger table, each expert is checked against its nearest followers only.
 MAX_COMPARISONS = 10**9
 LISTED_PAIRS, LISTED_TASKS = 1_000, 20
@@ -83,12 +85,15 @@ def _violations(results: Results) -> dict[str, Any]:
 def _noise(results: Results, tests: int) -> tuple[Floats, Floats]:
     """(n, d) variances of the cell means, and each task's Bonferroni t quantile."""
     freedom = (results.counts - 1).sum(axis=0)
-    pooled = (results.variances * (results.counts - 1)).sum(axis=0) / np.maximum(freedom, 1)
-    # A few equal scores do not show that a cell is free of noise.
-    variances = np.maximum(results.variances, pooled) / results.counts
-    levels, codes = np.unique(freedom, return_inverse=True)
-    quantiles = stats.t.isf(FALSE_ALARM / tests, np.maximum(levels, 1))[codes]
-    return variances, np.where(freedom > 0, quantiles, 0.0)
+    scatter = (results.variances * (results.counts - 1)).sum(axis=0)
+    if not freedom.any():
+        return np.zeros(results.counts.shape), np.zeros(len(freedom))
+    # A few equal scores do not show that a cell, or a task, is free of noise.
+    borrowed = min(BORROWED_FREEDOM, freedom.sum())
+    pooled = (scatter + borrowed * scatter.sum() / freedom.sum()) / (freedom + borrowed)
+    levels, codes = np.unique(np.minimum(freedom + borrowed, freedom.sum()), return_inverse=True)
+    quantiles = stats.t.isf(FALSE_ALARM / tests, levels)[codes]
+    return np.maximum(results.variances, pooled) / results.counts, quantiles
 
 
 def _hardness(results: Results, steps: Floats) -> dict[str, float | None]:

@@ -28,7 +28,7 @@ EXPERT_WORDS = (
     "annotator",
 )
 TASK_WORDS = ("task", "dataset", "data set", "problem", "question", "item", "benchmark", "game")
-REPEAT_WORDS = ("seed", "fold", "run", "repeat", "rep", "trial", "split")
+REPEAT_WORDS = ("seed", "fold", "run", "repeat", "rep", "trial")
 SAMPLE = 2_000
 
 
@@ -73,7 +73,32 @@ class Columns:
         return []
 
     def numbering_repeats(self, among: Sequence[int]) -> list[int]:
-        return [at for at in among if self.called(REPEAT_WORDS, [at])]
+        """A "split" that holds words, such as train and test, numbers nothing."""
+        return [
+            at
+            for at in among
+            if self.called(REPEAT_WORDS, [at])
+            or (self._keys[at] == "split" and self.holds_scores(at))
+        ]
+
+    def starts_with_row_numbers(self) -> bool:
+        """Whether the first column is the index that pandas writes, beside a column of names."""
+        untitled = not self.grid.header[0] or self._keys[0] == "unnamed: 0"
+        first = [text_of(cell) for cell in self.grid.columns[0][:SAMPLE]]
+        counts = untitled and first == [str(row) for row in range(len(first))]
+        others = range(1, len(self.names))
+        return counts and bool(
+            self.called(EXPERT_WORDS, others) or not all(map(self.holds_scores, others))
+        )
+
+    def where(self, condition: str) -> tuple["Columns", int]:
+        """The rows that meet COLUMN=VALUE, and that column."""
+        name, equals, value = condition.partition("=")
+        if not equals or len(found := self.find(name)) != 1:
+            raise InputError(f"--where takes COLUMN=VALUE, not {condition!r}")
+        codes, values = self.distinct(found[0])
+        wanted = values.index(checks.one_of(f"{name.strip()} value", value.strip(), values))
+        return Columns(self.grid.rows(codes == wanted)), found[0]
 
     def holds_scores(self, at: int) -> bool:
         """Whether most of its first filled cells read as scores."""
@@ -85,9 +110,9 @@ class Columns:
 
     def labels(self, ats: Sequence[int]) -> tuple[Ints, list[str]]:
         """Each row's name, joined from these columns, as (codes, names)."""
-        codes, names = self._labels(ats[0])
+        codes, names = self.distinct(ats[0])
         for at in ats[1:]:
-            more_codes, more = self._labels(at)
+            more_codes, more = self.distinct(at)
             codes, pairs = pd.factorize(codes * len(more) + more_codes)
             names = [f"{names[pair // len(more)]}/{more[pair % len(more)]}" for pair in pairs]
         if "" in names:
@@ -95,7 +120,8 @@ class Columns:
             raise InputError(f"line {line} has no name in the column {self.names[ats[0]]!r}")
         return codes, names
 
-    def _labels(self, at: int) -> tuple[Ints, list[str]]:
+    def distinct(self, at: int) -> tuple[Ints, list[str]]:
+        """One column as (codes, names), blanks included."""
         codes, raw = pd.factorize(self.grid.columns[at], use_na_sentinel=False)
         merged, names = pd.factorize(
             np.array([from_spreadsheet(text_of(name)) for name in raw], object)

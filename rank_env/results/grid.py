@@ -3,7 +3,7 @@
 import unicodedata
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import zip_longest
 from typing import Any
 
@@ -28,6 +28,10 @@ class Grid:
     lines: Sequence[int]
     named: bool = True
     decimal_comma_likely: bool = False
+
+    def rows(self, kept: NDArray[np.bool_]) -> "Grid":
+        lines = np.asarray(self.lines)[kept].tolist()
+        return replace(self, columns=[column[kept] for column in self.columns], lines=lines)
 
 
 def text_of(cell: object) -> str:

@@ -1,5 +1,7 @@
 """The long layout: a row for each score."""
 
+import re
+
 import numpy as np
 
 from ..checks import InputError, listing
@@ -10,6 +12,8 @@ from .options import ReadOptions, suggest
 from .records import Labels, Records
 
 SCORE_WORDS = ("score", "accuracy", "acc", "result", "value", "correct", "reward", "auc", "passed")
+KIND_WORDS = ("metric", "measure", "split", "subset", "set", "phase", "setting", "variant")
+LOSS = re.compile(r"loss|(?<![a-z])(err|error|r?mse|mae|[wc]er|perplexity|ppl|regret)(?![a-z])")
 
 
 def is_long(columns: Columns, free: list[int], options: ReadOptions) -> bool:
@@ -57,7 +61,24 @@ def read(columns: Columns, free: list[int], options: ReadOptions, notes: list[st
         numbers.parse(grid.columns[at], options, grid.decimal_comma_likely, where),
         Labels(*columns.labels(group)) if group else None,
     )
+    _refuse_false_repeats(columns, unused, records)
+    if LOSS.search(columns.names[at].lower()) and not options.lower_is_better:
+        notes.append(f"Warning: if less {names([at])} is better, add --lower-is-better.")
     return records.transposed() if options.transpose else records
+
+
+def _refuse_false_repeats(columns: Columns, unused: list[int], records: Records) -> None:
+    """Rows of one cell that differ in a metric or a split measure different things."""
+    for at in unused:
+        if columns.called(KIND_WORDS, [at]) and not columns.holds_scores(at):
+            codes, kinds = columns.distinct(at)
+            if len(np.unique(records.cells * len(kinds) + codes)) > len(np.unique(records.cells)):
+                name = columns.names[at]
+                raise InputError(
+                    f"rows of one expert and task differ in {name!r} ({listing(kinds)}). "
+                    f"Choose one, such as {suggest('where', [f'{name}={kinds[0]}'])}, "
+                    f"or pool them as repeats with {suggest('drop', [name])}"
+                )
 
 
 def _only(role: str, candidates: list[int], columns: Columns) -> list[int]:

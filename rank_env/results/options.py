@@ -17,6 +17,7 @@ class ReadOptions:
     group: str | None = None
     drop: str | Sequence[str] = ()
     keep: str | Sequence[str] = ()
+    where: str | Sequence[str] = ()
     transpose: bool = False
     score_range: tuple[float, float] | None = None
     lower_is_better: bool = False

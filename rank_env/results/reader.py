@@ -30,18 +30,26 @@ def read_results(source: Any, **options: Any) -> Results:
     settings = ReadOptions(**{name: value for name, value in options.items() if value is not None})
     checks.one_of("--missing", settings.missing, MISSING)
     checks.one_of("--decimal", settings.decimal or ".", ".,")
-    try:
-        return _read(source, settings)
-    except InputError as error:
-        is_path = isinstance(source, str | os.PathLike)
-        raise InputError(f"{source if is_path else 'the table'}: {error}") from None
-
-
-def _read(source: Any, options: ReadOptions) -> Results:
     notes: list[str] = []
+    try:
+        return _read(source, settings, notes)
+    except InputError as error:
+        hint = f". {sources.UNCOMPUTED_NOTE}" * (sources.UNCOMPUTED_NOTE in notes)
+        is_path = isinstance(source, str | os.PathLike)
+        raise InputError(f"{source if is_path else 'the table'}: {error}{hint}") from None
+
+
+def _read(source: Any, options: ReadOptions, notes: list[str]) -> Results:
     columns = Columns(sources.load(source, options, notes))
     dropped = {key(name) for name in as_names(options.drop, columns.names)}
     free = [at for at, name in enumerate(columns.names) if key(name) not in dropped]
+    if free[:1] == [0] and columns.starts_with_row_numbers():
+        free.remove(0)
+        notes.append("The first column only numbers the rows.")
+    for condition in [options.where] if isinstance(options.where, str) else options.where:
+        columns, used = columns.where(condition)
+        free = [at for at in free if at != used]
+        notes.append(f"Only rows with {condition}.")
     layout = long if long.is_long(columns, free, options) else wide
     records = layout.read(columns, free, options, notes)
     records = _without_dropped(records, columns.names, options, notes)

@@ -2,6 +2,7 @@
 
 import io
 import os
+import re
 import warnings
 import zipfile
 from pathlib import Path
@@ -19,6 +20,8 @@ from .options import ReadOptions
 
 MAX_BYTES = 256 * 2**20
 ZIP, NPY, OLD_EXCEL = b"PK\x03\x04", b"\x93NUMPY", b"\xd0\xcf\x11\xe0"
+UNCOMPUTED = re.compile(rb"</f>(<v ?/>|<v></v>)?</c>")
+UNCOMPUTED_NOTE = "Some formulas have no saved value: open and save the workbook to compute them."
 
 
 def load(source: Any, options: ReadOptions, notes: list[str]) -> Grid:
@@ -33,6 +36,8 @@ def load(source: Any, options: ReadOptions, notes: list[str]) -> Grid:
         return _array(_npy(Path(source)))
     if data.startswith(OLD_EXCEL):
         raise InputError("it is an old or encrypted Excel file: save it as xlsx or CSV")
+    if data.startswith(b"SQLite format"):
+        raise InputError("it is a database: if it is a journal, run `active-rank export` first")
     decoded = text.decode(data, options.encoding, notes)
     start = "".join(decoded[:200].split())
     if Path(source).suffix.lower() in (".jsonl", ".ndjson") or start.startswith(('{"', "[{")):
@@ -111,8 +116,12 @@ def _workbook(data: bytes, options: ReadOptions, notes: list[str]) -> Grid:
     import openpyxl
 
     try:
-        if sum(part.file_size for part in zipfile.ZipFile(io.BytesIO(data)).infolist()) > MAX_BYTES:
+        archive = zipfile.ZipFile(io.BytesIO(data))
+        if sum(part.file_size for part in archive.infolist()) > MAX_BYTES:
             raise InputError(f"it unpacks past the limit of {MAX_BYTES // 2**20} MiB")
+        sheets = [name for name in archive.namelist() if name.startswith("xl/worksheets/sheet")]
+        if any(UNCOMPUTED.search(archive.read(name)) for name in sheets):
+            notes.append(UNCOMPUTED_NOTE)
         with warnings.catch_warnings():
             # They concern styles and extensions, which we do not read.
             warnings.simplefilter("ignore")

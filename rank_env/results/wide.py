@@ -138,6 +138,8 @@ def _refuse_doubts(
         fixes.append("--transpose")
     if twins and texts and len(columns.names) - len(texts) == 2:
         score = next(at for at in range(len(columns.names)) if at not in name_columns + texts)
+        if is_number(columns.names[score]):
+            raise InputError("its first row looks like scores: add --header-row 0")
         raise InputError(
             "it looks like a row for each score. Name the columns, such as "
             f"{suggest('expert', names(name_columns))} {suggest('task', names(texts[:1]))} "

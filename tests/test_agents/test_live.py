@@ -50,6 +50,17 @@ def test_other_scales_need_only_bounds_or_sigma():
         assert (result.order, result.certified) == ([2, 1, 0], True)
 
 
+@pytest.mark.parametrize("scale", [{}, {"sigma": 0.1}])
+def test_lower_can_be_better(scale):
+    result = rank(Scorer(), SKILL, TASKS, lower_is_better=True, **scale)
+    assert (result.order, result.certified) == (TRUTH[::-1], True)
+    assert result.mean_scores["low"] == pytest.approx(0.2)
+
+
+def test_an_exact_tie_is_pointed_out():
+    assert "either order" in str(rank(lambda *_: 0.5, SKILL, TASKS, fixed=True))
+
+
 def test_fixed_scores_are_asked_once():
     assert rank(score := Scorer(), SKILL, TASKS, fixed=True).order == TRUTH
     assert len(score.calls) == len(set(score.calls))
@@ -237,6 +248,7 @@ def test_the_export_reads_back_with_its_names(cli, journal, tmp_path):
     assert "\n'=high," in (tmp_path / "scores.csv").read_text()
     results = read_results(tmp_path / "scores.csv")
     assert (sorted(results.experts), len(results.scores)) == (sorted(SKILL), result.queries)
+    assert "exists" in cli("export", journal, "--out", tmp_path / "scores.csv")[2]
     assert "journal itself" in cli("export", journal, "--out", journal)[2]
 
 
@@ -248,6 +260,7 @@ def test_the_export_reads_back_with_its_names(cli, journal, tmp_path):
         ({"tasks": []}, "at least 1"),
         ({"tasks": range(10**12)}, "past the limit"),
         ({"agent": "adaptive", "tolerance": 0.1}, "cannot use tolerance"),
+        ({"experts": [object()], "journal": "unused"}, "lasting names"),
         ({"workers": 0}, "workers"),
         ({"score": 3}, "must be a function"),
     ],

@@ -40,6 +40,12 @@ def test_names_are_single_arguments_that_no_shell_sees(cli, calls, tmp_path):
     assert "still in the race" in progress
 
 
+@pytest.mark.parametrize(("ending", "code"), [("| cat", 2), ("2>&1", 2), ("'|' \"a;b\"", 0)])
+def test_what_needs_a_shell_is_refused(cli, ending, code):
+    command = "./score.sh {expert} {task} " + ending
+    assert cli(*RANK, "--experts", "good,bad", "--command", command)[0] == code
+
+
 def test_the_exit_code_tells_undecided_from_certified(cli):
     study = [*RANK, "--experts", "good,bad", "--journal", "j"]
     code, output, _ = cli(*study, "--budget", 4)
@@ -62,7 +68,7 @@ def test_a_failing_command_is_retried_and_then_reported(cli, calls, expert, caus
     assert cause in errors
 
 
-@pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGKILL])
+@pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGTERM, signal.SIGKILL])
 def test_a_killed_study_asks_again_only_for_what_was_in_flight(cli, calls, stop, monkeypatch):
     study = [*RANK, "--experts", "good,bad", "--workers", "3", "--delta", "1e-6"]
     whole = json.loads(cli(*study)[1])
@@ -72,7 +78,7 @@ def test_a_killed_study_asks_again_only_for_what_was_in_flight(cli, calls, stop,
         wait_until(lambda: lines_in(calls) >= 10)
         running.send_signal(stop)
         assert b"Traceback" not in running.communicate(timeout=30)[1]
-    assert running.returncode == (130 if stop == signal.SIGINT else -stop)
+    assert running.returncode == (-stop if stop == signal.SIGKILL else 130)
     monkeypatch.delenv("PAUSE")
     assert json.loads(cli(*study, "--journal", "j")[1]) == whole
     assert lines_in(calls) <= whole["queries"] + 3

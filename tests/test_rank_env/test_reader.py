@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from rank_env import InputError, read_results
 from rank_env.results import sources
 from rank_env.results.audit import audit
-from support import real_data
+from support import real_data, within_delta
 
 EXPERTS, TASKS = ["NA", "007", "Zoë"], ["1e3", "null"]
 MEANS = [[0.123, 0.5], [1, 0], [0.25, 0.75]]
@@ -71,6 +71,7 @@ def test_other_formats_and_objects(read, tmp_path):
         read(lines.replace('"1e3"', "1e3"), "results.jsonl"),
         read_results(tmp_path / "book.xlsx"),
         read_results(FRAME),
+        read(pd.DataFrame(MEANS, EXPERTS, TASKS).rename_axis("model").reset_index().to_csv()),
         read_results(pd.DataFrame(MEANS, EXPERTS, TASKS)),
         read_results(pd.DataFrame(MEANS, EXPERTS, TASKS).T, transpose=True),
     ):
@@ -91,6 +92,18 @@ def test_other_formats_and_objects(read, tmp_path):
         ("m,a,b,B\nx,1,0,70\n", "reaches 70", {"score_range": (0, 99)}, [[1, 0, 70]]),
         ("m,a,b,z\nx,1,0,.5\ny,.2,.6,.4\nw,0,0,0\n", "is the mean", {"drop": "z,y,w"}, [[1, 0]]),
         ("m,a\nx,1\nTotal,1\n", "summary", {"drop": "Total"}, [[1]]),
+        (
+            "model,task,metric,value\nx,a,f1,1\nx,a,loss,9\n",
+            "--where metric=f1",
+            {"where": "metric=f1"},
+            [[1]],
+        ),
+        (
+            "expert,task,split,score\nx,a,dev,1\nx,a,test,0\n",
+            "--drop split",
+            {"drop": "split"},
+            [[0.5]],
+        ),
         ("m,a,note\nx,1,fine\n", "text, not scores", {"drop": ["note"]}, [[1]]),
         ("task,x,y\na,1,0\n", "--transpose", {"transpose": True}, [[1], [0]]),
         ('m,a\nx,"1,234"\n', "--decimal", {"decimal": "."}, [[1234]]),
@@ -124,6 +137,7 @@ def test_an_ambiguous_file_names_the_option_that_settles_it(read, text, cause, o
         (LONG, {"score": "scor"}, "did you mean 'score'"),
         (LONG, {"drop": "Zoe"}, "did you mean 'Zoë'"),
         (b"PK\x03\x04 broken", {}, "not a readable xlsx"),
+        (b"SQLite format 3\0", {}, "active-rank export"),
         ('{"expert": 1}\n{oops\n', {}, "line 2 is not valid JSON"),
     ],
 )
@@ -159,6 +173,23 @@ def test_any_text_is_read_or_refused_cleanly(tmp_path_factory, pieces):
         assert np.isfinite(read_results(path).means).all()
     except InputError as error:
         assert "\n" not in str(error)
+
+
+def test_a_score_called_loss_is_questioned(read):
+    assert "--lower-is-better" in read("model,task,loss\nx,a,1\n").notes[-1]
+
+
+@pytest.mark.parametrize("repeats", [1, 2, 5])
+def test_audit_seldom_takes_coin_flips_for_breaks(repeats):
+    rng, alarms = np.random.default_rng(0), 0
+    for _ in range(40):
+        # One task has repeats in any case, which shows that the scores are noisy.
+        expert, task = np.indices((5, 21)).reshape(2, -1).repeat(repeats, axis=1)
+        frame = pd.DataFrame({"expert": expert, "task": task % 20})
+        alarms += bool(
+            audit(read_results(frame.assign(score=rng.random(len(frame)) < 0.5)))["violations"]
+        )
+    assert within_delta(alarms, 40, 0.05)
 
 
 def test_audit_tells_breaks_from_noise():

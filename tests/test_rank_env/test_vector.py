@@ -30,7 +30,9 @@ def test_make_vec_gives_the_native_env():
         env.step(np.full((3, 4), 99))
 
 
-@pytest.mark.parametrize("goal", [{}, {"goal": "best"}, {"goal": "top", "k": 2}])
+@pytest.mark.parametrize(
+    "goal", [{}, {"max_episode_steps": 3}, {"goal": "best"}, {"goal": "top", "k": 2}]
+)
 def test_without_noise_it_is_sync_vector_env_step_for_step(goal):
     settings = {"means": [[1, 0], [1, 1], [0, 0]], "noise": "bernoulli", "budget": 300}
     native, sync = both(16, **settings, **goal)
