@@ -142,7 +142,7 @@ class Standings:
             self._settle_choice()
 
     def _settle_ranking(self) -> None:
-        self._blocks = _blocks(self.beats | self.near)
+        self._blocks = _blocks(self.beats | self.near) if self.tolerance else _cuts(self.beats)
         self.active &= np.bincount(self._blocks)[self._blocks] > 1
 
     def _settle_choice(self) -> None:
@@ -194,3 +194,14 @@ def _blocks(may_precede: Bools, position: Ints | None = None) -> Ints:
         waiting -= between[block]
         waiting[block] = 2 * count
     return np.asarray(number[labels])
+
+
+def _cuts(beats: Bools) -> Ints:
+    """`_blocks` for strict claims alone, and far faster.
+
+    The first p experts beat all the rest just when their wins less their losses reach p (n - p).
+    """
+    margin = beats.sum(axis=1) - beats.sum(axis=0)
+    order, p = np.argsort(-margin), np.arange(1, len(beats) + 1)
+    cut = margin[order].cumsum() == p * (len(beats) - p)
+    return np.asarray((cut.cumsum() - cut)[order.argsort()])

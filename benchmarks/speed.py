@@ -103,7 +103,7 @@ def adaptive():
         if point.world.problem.n_experts == 2:
             seconds, _ = timed(lambda p=point: play("adaptive", 50, means=p.world.source))
             print(f"adaptive, {point.labels['instance']}: {seconds * 20:.0f} ms a run")
-    for n, d in (10, 100), (100, 100), (10, 1000), (100, 1000), (1000, 1000), (100, 10_000):
+    for n, d in (10, 100), (100, 100), (10, 1000), (100, 1000), (1000, 100), (10, 10_000):
         print(f"adaptive, {n} x {d}:", alone("adaptive", n_experts=n, n_tasks=d, gap=0.1))
 
 

@@ -25,7 +25,7 @@ ALIKE = 0.45
 
 
 def plan(
-    promise: Floats, rate: Floats | float, paired: Floats, min_round: int, rng: np.random.Generator
+    promise: Floats, rate: Floats, paired: Floats, min_round: int, rng: np.random.Generator
 ) -> Floats:
     """(pairs, d) scores that each pair wants of both its experts, the best tasks first.
 
@@ -34,7 +34,7 @@ def plan(
     pairs, d = promise.shape
     least = max(min_round / (pairs + 1), 2)
     index = promise * (1 + JITTER * rng.random(d)) + 1e-300
-    if not isinstance(rate, float):
+    if rate.shape[1] > 1:
         index *= np.minimum(rate / (DULL * rate.mean(axis=1, keepdims=True)), 1)
     index /= index.max(axis=1, keepdims=True)
 

@@ -29,13 +29,13 @@ class Pooled:
             pulled = self.means * self.counts + SHRINKAGE * overall[:, None]
             self.centres = pulled / (self.counts + SHRINKAGE)
 
-    def sums(self, a: Ints, b: Ints) -> tuple[Floats, Floats, Floats | float]:
+    def sums(self, a: Ints, b: Ints) -> tuple[Floats, Floats, Floats]:
         """S and V as if all scores were paired, and what one more score of each adds to V."""
         lead, weight = evidence.subgaussian_step(
             self.means[a], self.counts[a], self.means[b], self.counts[b]
         )
         if not self.bounded:
-            return lead, weight, 0.5
+            return lead, weight, np.full((len(a), 1), 0.5)
         centre = (self.centres[a] + self.centres[b]) / 2
         rate = np.maximum(2 * centre * (1 - centre), 1e-12)
         return 2 * lead, 2 * weight * rate, rate

@@ -1,5 +1,7 @@
 """One run of `adaptive`."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from rank_env import Answer, Problem, Queries, evidence
@@ -14,6 +16,14 @@ from .pooled import Pooled
 # A claim is put to the test once its hunch is this near the threshold. Testing late costs
 # queries at worst. Elimination draws on other rivals too, so its hunch is the poorer guide.
 PAIR_MARGIN, ELIMINATION_MARGIN = 0.5, 2.5
+
+
+class Hunches(NamedTuple):
+    """A row for each open pair: the log odds of its order, and each task's promise and rate."""
+
+    log_odds: Floats
+    promise: Floats
+    rate: Floats
 
 
 class MonotoneRace(Race):
@@ -34,7 +44,9 @@ class MonotoneRace(Race):
     def propose(self, rng: np.random.Generator) -> Round | None:
         (a, b), pooled = self._open, self._pooled
         paired = np.minimum(pooled.counts[a], pooled.counts[b])
-        wanted = allocation.plan(self._promise, self._rate, paired, self.min_round, rng)
+        wanted = allocation.plan(
+            self._hunches.promise, self._hunches.rate, paired, self.min_round, rng
+        )
         shared = allocation.share(wanted, a, b, self.problem.n_experts, equal=pooled.bounded)
         repeats = allocation.affordable(shared, self.left)
         experts, tasks = repeats.nonzero()
@@ -64,27 +76,51 @@ class MonotoneRace(Race):
         return self.standings.answer(self._guess())
 
     def _guess(self) -> Ints:
-        if self.problem.n_experts == 2 and not self.standings.done and self._log_odds[0] < 0:
+        if (
+            self.problem.n_experts == 2
+            and not self.standings.done
+            and self._hunches.log_odds[0] < 0
+        ):
             return self._order[::-1]
         return self._order
 
     def _review(self) -> None:
         """Certify what can be, and leave the open pairs with the promise of their tasks."""
-        standings, version = self.standings, -1
+        standings, n = self.standings, self.problem.n_experts
+        if standings.done:
+            return
+        if standings.version:
+            self._order = standings.consistent(self._order)
+        version, (a, b) = standings.version, self._pairs_to_settle()
+        hunches = self._weigh(a, b)
+        # A certified claim opens other pairs. Those weighed already have not changed.
         while not standings.done and version != standings.version:
-            version = standings.version
-            if version:
-                self._order = standings.consistent(self._order)
-            a, b = self._open = self._pairs_to_settle()
-            lead, variance, self._rate = self._pooled.sums(a, b)
-            hunch, self._promise = evidence.log_monotone_evidence(lead, variance)
-            self._log_odds = hunch[:, 0] - hunch[:, 1]
-            margin = ELIMINATION_MARGIN if standings.by_elimination else PAIR_MARGIN
-            close = hunch.max(axis=1) > standings.log_threshold - margin
-            if close.any() and standings.by_elimination:
-                self._test_losers(np.unique(np.where(self._log_odds > 0, b, a)[close]))
-            elif close.any():
-                self._test_pairs(a[close], b[close])
+            self._order = standings.consistent(self._order)
+            version, known = standings.version, a * n + b
+            a, b = self._pairs_to_settle()
+            new = ~np.isin(a * n + b, known)
+            if new.any():
+                known = np.concatenate([known, (a * n + b)[new]])
+                more = self._weigh(a[new], b[new])
+                hunches = Hunches(*map(np.concatenate, zip(hunches, more, strict=True)))
+            by_key = known.argsort()
+            rows = by_key[known.searchsorted(a * n + b, sorter=by_key)]
+            hunches = Hunches(*(part[rows] for part in hunches))
+        self._open, self._hunches = (a, b), hunches
+
+    def _weigh(self, a: Ints, b: Ints) -> Hunches:
+        """Form the hunches of these pairs, and test those that come close."""
+        standings = self.standings
+        lead, variance, rate = self._pooled.sums(a, b)
+        hunch, promise = evidence.log_monotone_evidence(lead, variance)
+        log_odds = hunch[:, 0] - hunch[:, 1]
+        margin = ELIMINATION_MARGIN if standings.by_elimination else PAIR_MARGIN
+        close = hunch.max(axis=1) > standings.log_threshold - margin
+        if close.any() and standings.by_elimination:
+            self._test_losers(np.unique(np.where(log_odds > 0, b, a)[close]))
+        elif close.any():
+            self._test_pairs(a[close], b[close])
+        return Hunches(log_odds, promise, rate)
 
     def _test_pairs(self, a: Ints, b: Ints) -> None:
         both_ways, _ = evidence.log_monotone_evidence(*self._paired.sums(a, b))
@@ -120,6 +156,6 @@ class MonotoneRace(Race):
         # Experts far from the cut share few scores with each other, so go by odds across it.
         (a, b), odds = self._open, np.zeros(self.problem.n_experts)
         odds[a], odds[b] = np.inf, -np.inf
-        np.minimum.at(odds, a, self._log_odds)
-        np.maximum.at(odds, b, -self._log_odds)
+        np.minimum.at(odds, a, self._hunches.log_odds)
+        np.maximum.at(odds, b, -self._hunches.log_odds)
         self._order[places] = racing[np.argsort(-odds[racing], kind="stable")]

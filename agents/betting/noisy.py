@@ -59,8 +59,8 @@ class NoisyRace(WagerRace):
         # Whatever the forecast, the expectation of this is the difference of mean scores.
         outcomes = average + (scores[a] - scores[b] - forecast[:, tasks]) / weight[tasks]
         worst_loss = ((1 + forecast) / weight).max(axis=1, keepdims=True) - average
-        variance = np.asarray((error / weight).mean(axis=1, keepdims=True))
-        stake = stakes(GAPS, variance, np.asarray(worst_loss))
+        variance = (error / weight).mean(axis=1, keepdims=True)
+        stake = stakes(GAPS, variance, worst_loss)
         return log_returns(stake[..., None], outcomes[:, None], self.tolerance)
 
     def learn(self, draws: Queries, means: Floats) -> None:

@@ -12,7 +12,7 @@ from ..race import Race, Round
 from ..standings import Standings
 
 # One gambler for each guess at the gap, as a share of the score range.
-GAPS = 2.0 ** np.arange(-1, -25, -1)
+GAPS: Floats = np.ldexp(1.0, np.arange(-1, -25, -1))
 # Squared differences that a variance starts from, so that the first bets are careful.
 PRIOR_SCATTER = 0.5
 # No gambler stakes more than this share of its wealth on one draw.

@@ -37,8 +37,9 @@ def counts_of(batches, d):
 def test_it_samples_the_needle_most():
     means, rng = np.full((2, 50), 0.4), np.random.default_rng(0)
     means[0, 17] += 0.3
-    run = rank_agents.make("adaptive").play(Problem(2, 50, delta=1e-6), rng)
-    assert counts_of(drive(run, gaussian(means, rng))[1], 50).argmax() == 17
+    runs = (rank_agents.make("adaptive").play(Problem(2, 50, delta=1e-6), rng) for _ in range(10))
+    counts = sum(counts_of(drive(run, gaussian(means, rng))[1], 50) for run in runs)
+    assert counts[17] > 2 * np.delete(counts, 17).max()
 
 
 def test_it_is_not_held_by_tasks_that_everyone_solves():
