@@ -7,6 +7,7 @@ import time
 from concurrent.futures import ProcessPoolExecutor
 from multiprocessing import get_context
 from pathlib import Path
+from unittest import mock
 
 import gymnasium as gym
 import numpy as np
@@ -101,15 +102,31 @@ def paper():
 def adaptive():
     for point in suite():
         if point.world.problem.n_experts == 2:
-            seconds, _ = timed(lambda p=point: play("adaptive", 50, means=p.world.source))
+            seconds, _ = timed(lambda p=point: play("adaptive", 50, means=p.world.source), 3)
             print(f"adaptive, {point.labels['instance']}: {seconds * 20:.0f} ms a run")
     for n, d in (10, 100), (100, 100), (10, 1000), (100, 1000), (1000, 100), (10, 10_000):
-        print(f"adaptive, {n} x {d}:", alone("adaptive", n_experts=n, n_tasks=d, gap=0.1))
+        print(f"adaptive, {n} x {d}:", alone("adaptive", n_experts=n, n_tasks=d, gap=0.05))
 
 
 def jobs():
     one, two = (timed(lambda j=j: play("adaptive", 2000, jobs=j))[0] for j in (1, 2))
     print(f"two jobs over one, on a study of {one:.0f} s: {one / two:.2f}x")
+
+
+def training():
+    from rank_agents.rl.training import train
+    from rank_agents.rl.vec_env import CertifiedVecEnv
+
+    in_env, step_wait = [], CertifiedVecEnv.step_wait
+
+    def timed_step(env):
+        seconds, outcome = timed(lambda: step_wait(env))
+        in_env.append(seconds)
+        return outcome
+
+    with mock.patch.object(CertifiedVecEnv, "step_wait", timed_step):
+        seconds, _ = timed(lambda: train(steps=300_000))
+    print(f"training: the env takes {sum(in_env) / seconds:.0%} of the time")
 
 
 def reader():
@@ -145,7 +162,9 @@ def live():
         print(f"live, 8 workers over 1 on a 50 ms scorer: {speedup:.1f}x")
 
 
-PARTS = {part.__name__: part for part in (step, vector, paper, adaptive, jobs, reader, live)}
+PARTS = {
+    part.__name__: part for part in (step, vector, paper, adaptive, jobs, training, reader, live)
+}
 
 if __name__ == "__main__":
     for name in sys.argv[1:] or PARTS:

@@ -72,8 +72,8 @@ def as_latex(table: Table) -> str:
     columns = "l" * table.text_columns + "r" * (len(table.header) - table.text_columns)
     lines = [
         r"% Needs \usepackage{booktabs}. Intervals are 95%.",
-        r"{\scriptsize\setlength{\tabcolsep}{3pt}",
-        rf"\begin{{tabular}}{{{columns}}}",
+        r"{\scriptsize\setlength{\tabcolsep}{2pt}",
+        rf"\begin{{tabular}}{{@{{}}{columns}@{{}}}}",
     ]
     lines += [r"\toprule", line(table.header), r"\midrule", *map(line, table.rows)]
     return "\n".join([*lines, r"\bottomrule", r"\end{tabular}}", ""])
