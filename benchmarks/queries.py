@@ -46,12 +46,12 @@ class WithoutBounds:
 
 def variance():
     for level in 0.05, 0.93:
-        for name, tasks in ("sparse", 2), ("dense", 20):
-            means = np.full((2, 20), level)
+        for d, tasks in (50, 1), (20, 2), (20, 20):
+            means = np.full((2, d), level)
             means[0, :tasks] += 0.02
             agents = rank_agents.make("adaptive"), WithoutBounds()
             found = ratio(*agents, means=means, noise="bernoulli", runs=200)
-            print(f"with bounds over without, means near {level}, {name}: {found}")
+            print(f"with bounds over without, means near {level}, {tasks} of {d}: {found}")
 
 
 def bandits():
