@@ -53,6 +53,10 @@ class Standings:
         """How many of the active experts will be chosen."""
         return self.problem.n_chosen - int(self._chosen.sum())
 
+    def racing(self, ranked: Ints) -> Ints:
+        """The active experts, in the order of `ranked`."""
+        return ranked[self.active[ranked]]
+
     def open_pairs(self) -> tuple[Ints, Ints]:
         """Every ordered pair whose claim can still bear on the answer."""
         is_open = (self._blocks[:, None] == self._blocks) & ~self.beats & ~self.beats.T
@@ -63,7 +67,7 @@ class Standings:
 
     def rival_pairs(self, ranked: Ints) -> tuple[Ints, Ints]:
         """For each active expert of `ranked`, (the best of the others, that expert)."""
-        losers = ranked[self.active[ranked]]
+        losers = self.racing(ranked)
         winners = np.full(len(losers), losers[0])
         winners[0] = losers[1]
         return winners, losers

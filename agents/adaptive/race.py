@@ -133,7 +133,7 @@ class MonotoneRace(Race):
     def _pairs_to_settle(self) -> tuple[Ints, Ints]:
         """Neighbours for a ranking. Else each expert and the nearest open one across the cut."""
         standings = self.standings
-        racing = self._order[standings.active[self._order]]
+        racing = standings.racing(self._order)
         if self.problem.goal == "ranking":
             unsettled = ~standings.beats[racing[:-1], racing[1:]]
             return racing[:-1][unsettled], racing[1:][unsettled]

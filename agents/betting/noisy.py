@@ -93,7 +93,7 @@ class NoisyRace(WagerRace):
 
     def _chances(self) -> Floats:
         """Small stakes want tasks in proportion to their error; large ones, to their worst loss."""
-        racing = self._guess[self.standings.active[self._guess]]
+        racing = self.standings.racing(self._guess)
         a = racing[:-1] if self.problem.goal == "ranking" else np.full(len(racing) - 1, racing[0])
         forecast, error = self._forecast(a, racing[1:])
         variance = error.mean(axis=1, keepdims=True)
