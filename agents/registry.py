@@ -59,7 +59,7 @@ def make(name: str, **options: Any) -> Agent:
     try:
         inspect.signature(build).bind(**options)
     except TypeError as error:
-        raise InputError(f"cannot build the agent {name!r}: {error}") from None
+        raise checks.UnknownArgumentError(f"cannot build the agent {name!r}: {error}") from None
     agent = build(**options)
     if name in _AGENTS:
         agent.name = name  # type: ignore[misc]

@@ -19,6 +19,10 @@ class InputError(ValueError):
     """Input that cannot be used. The message is one line and names the cause."""
 
 
+class UnknownArgumentError(InputError, TypeError):
+    """Worded as Python's own error, which libraries such as TorchRL probe for."""
+
+
 def whole_number(name: str, value: object, low: int, high: int) -> int:
     """Return `value` as an int from `low` to `high`. A float such as 1e6 will do."""
     if isinstance(value, float) and value.is_integer():
@@ -65,9 +69,24 @@ def one_of(kind: str, value: object, known: Iterable[str]) -> str:
     names = list(known)
     if isinstance(value, str) and value in names:
         return value
+    raise InputError(f"unknown {kind} {value!r}: {choices(value, names)}")
+
+
+def known_arguments(given: Iterable[str], known: Iterable[str]) -> None:
+    """Refuse a keyword that is not known, and name the nearest one."""
+    names = list(known)
+    for name in given:
+        if name not in names:
+            raise UnknownArgumentError(
+                f"got an unexpected keyword argument {name!r}: {choices(name, names)}"
+            )
+
+
+def choices(value: object, names: list[str]) -> str:
+    """What to say after a name that is not one of `names`."""
     near = difflib.get_close_matches(str(value), names, n=1)
     hint = f"did you mean {near[0]!r}? " if near else ""
-    raise InputError(f"unknown {kind} {value!r}: {hint}Choose from {listing(names, 20)}")
+    return f"{hint}Choose from {listing(names, 20)}"
 
 
 def listing(names: Iterable[object], most: int = 6) -> str:

@@ -72,8 +72,7 @@ class World:
     @classmethod
     def of(cls, settings: dict[str, Any], **defaults: Any) -> "World":
         """Build one from a user's keywords, where None means the default."""
-        for name in settings:
-            checks.one_of("argument", name, SETTINGS)
+        checks.known_arguments(settings, SETTINGS)
         return cls(**defaults | {k: v for k, v in settings.items() if v is not None})
 
     def draw(self, rng: np.random.Generator, count: int = 1) -> Floats:

@@ -11,10 +11,11 @@ import numpy as np
 from .. import checks
 from ..arrays import Bools, Floats, Ints
 from ..instances import ROUNDING
-from ..world import World
+from ..world import SETTINGS, World
 
 QUERY, DECLARE, STOP = 0, 1, 2
 DEFAULT_BUDGET = 100_000
+REWARD_WEIGHTS = ("query_cost", "right_reward", "wrong_penalty")
 # Running means are shown up to this many widths of the mean's range from zero.
 MEAN_LIMIT = 10.0
 
@@ -32,6 +33,12 @@ class Rules:
         wrong_penalty: float | None = None,
         **settings: Any,
     ) -> None:
+        if "autoreset_mode" in settings:
+            raise checks.UnknownArgumentError(
+                "got an unexpected keyword argument 'autoreset_mode': it is for the native vector "
+                "env. Sync and async ones take vector_kwargs={'autoreset_mode': ...}"
+            )
+        checks.known_arguments(settings, (*SETTINGS, *REWARD_WEIGHTS))
         self.world = World.of(settings, budget=DEFAULT_BUDGET)
         self.problem = problem = self.world.problem
         self.budget = problem.max_queries

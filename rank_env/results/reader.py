@@ -25,8 +25,7 @@ def read_results(source: Any, **options: Any) -> Results:
     such as `expert=`, `drop=` and `lower_is_better=`; docs/files.md lists them. Where the source is
     ambiguous, an `InputError` names the option that settles it.
     """
-    for name in options:
-        checks.one_of("option", name, (field.name for field in fields(ReadOptions)))
+    checks.known_arguments(options, (field.name for field in fields(ReadOptions)))
     settings = ReadOptions(**{name: value for name, value in options.items() if value is not None})
     checks.one_of("--missing", settings.missing, MISSING)
     checks.one_of("--decimal", settings.decimal or ".", ".,")

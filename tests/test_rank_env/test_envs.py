@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import rank_agents
-from rank_env import AgentPolicy, Answer, InputError, Oracle, Queries, compare
+from rank_env import AgentPolicy, Answer, InputError, Oracle, Queries, compare, read_results
 from support import python
 
 IDS = ["ActiveRank-v0", "ActiveRankBatch-v0"]
@@ -231,3 +231,20 @@ print(envs.reset(seed=0)[0]["means"].shape)
 envs.close()
 """
     assert python("-c", script).stdout.splitlines() == ["[]", "(2, 24)"]
+
+
+@pytest.mark.parametrize(
+    "build",
+    [
+        lambda **given: gym.make(IDS[0], **given),
+        lambda **given: gym.make(IDS[1], **given),
+        lambda **given: gym.make_vec(IDS[0], 2, **given),
+        lambda **given: compare([rank_agents.make("borda")], **given),
+        lambda **given: rank_agents.make("borda", **given),
+        lambda **given: read_results(MEANS, **given),
+    ],
+)
+def test_an_unknown_keyword_is_the_type_error_that_libraries_probe_for(build):
+    with pytest.raises(TypeError, match="unexpected keyword argument 'from_pixels'") as raised:
+        build(from_pixels=False)
+    assert isinstance(raised.value, InputError)
