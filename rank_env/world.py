@@ -81,6 +81,26 @@ class World:
             return self.source.draw(rng, count)
         return np.broadcast_to(self.source.means, (count, *self.source.means.shape))
 
+    def admitted(self, means: ArrayLike | Instance | Results) -> Floats:
+        """A matrix for one episode, if all that `problem` tells an agent stays true of it."""
+        if isinstance(self.oracle, Replay):
+            raise InputError("replay draws recorded rows, so its means cannot be replaced")
+        matrix = _as_instance(means).means
+        shape = self.problem.n_experts, self.problem.n_tasks
+        if matrix.shape != shape:
+            raise InputError(
+                f"means of shape {matrix.shape} do not fit this env's {shape[0]} experts and "
+                f"{shape[1]} tasks: make it with n_experts= and n_tasks=, or with means="
+            )
+        assert self.problem.mean_bounds is not None
+        low, high = self.problem.mean_bounds
+        if matrix.min() < low or matrix.max() > high:
+            raise InputError(
+                f"this env tells agents that means lie in [{low:g}, {high:g}], but these run from "
+                f"{matrix.min():g} to {matrix.max():g}: make it with means="
+            )
+        return matrix
+
     def _source(self) -> Family | Instance:
         if self.means is None:
             n = 3 if self.n_experts is None else self.n_experts
@@ -89,8 +109,7 @@ class World:
         for name in FAMILY_SETTINGS:
             if getattr(self, name) is not None:
                 raise InputError(f"give either a matrix of means or {name}, not both")
-        given = self.means.instance if isinstance(self.means, Results) else self.means
-        instance = given if isinstance(given, Instance) else Instance(given)
+        instance = _as_instance(self.means)
         for name in "n_experts", "n_tasks":
             if getattr(self, name) not in (None, getattr(instance, name)):
                 raise InputError(f"{name} does not fit means of shape {instance.means.shape}")
@@ -140,6 +159,12 @@ class World:
                 f"but they run from {low:g} to {high:g}"
             )
         return floor, ceiling
+
+
+def _as_instance(means: ArrayLike | Instance | Results) -> Instance:
+    if isinstance(means, Results):
+        return means.instance
+    return means if isinstance(means, Instance) else Instance(means)
 
 
 SETTINGS = tuple(name for name, spec in World.__dataclass_fields__.items() if spec.init)

@@ -61,7 +61,7 @@ class ActiveRankBatchEnv(EpisodeEnv[BatchObservation, BatchAction]):
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[BatchObservation, dict[str, Any]]:
-        self._begin(seed)
+        self._begin(seed, options)
         return self._observe(np.zeros(0)), self._info()
 
     def step(

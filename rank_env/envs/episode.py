@@ -12,6 +12,7 @@ from ..checks import InputError
 from ..instances import Instance
 from ..oracles import Oracle
 from . import rendering
+from .reset_options import reset_options
 from .rules import Rules
 
 ObsType = TypeVar("ObsType")
@@ -56,9 +57,11 @@ class EpisodeEnv(gym.Env[ObsType, ActType]):
         self.spent = 0
         self.steps = 0
 
-    def _begin(self, seed: int | None) -> None:
+    def _begin(self, seed: int | None, options: dict[str, Any] | None) -> None:
+        world, given = self.rules.world, reset_options(options, "means").get("means")
+        means = None if given is None else world.admitted(given)
         super().reset(seed=seed)
-        self._means = self.rules.world.draw(self.np_random)[0]
+        self._means = world.draw(self.np_random)[0] if means is None else means
         self._running = True
         self._clear()
 

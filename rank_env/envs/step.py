@@ -45,6 +45,9 @@ class ActiveRankEnv(EpisodeEnv[Observation, Ints]):
     `queries` and `steps` so far; `answered` and `is_success`, false until the end; `total`, the
     exact sum of this step's scores.
 
+    ## Reset
+    `options={"means": array}` plays that instance for one episode.
+
     ## Arguments
     Those of `World`, with a default budget of 100,000; the three reward weights; `render_mode`.
     """
@@ -58,7 +61,7 @@ class ActiveRankEnv(EpisodeEnv[Observation, Ints]):
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Observation, dict[str, Any]]:
-        self._begin(seed)
+        self._begin(seed, options)
         self._placed = 0
         self._totals = np.zeros(self.counts.size)
         self._budget_left = np.ones(1, np.float32)

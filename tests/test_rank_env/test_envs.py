@@ -248,3 +248,28 @@ def test_an_unknown_keyword_is_the_type_error_that_libraries_probe_for(build):
     with pytest.raises(TypeError, match="unexpected keyword argument 'from_pixels'") as raised:
         build(from_pixels=False)
     assert isinstance(raised.value, InputError)
+
+
+@pytest.mark.parametrize("env_id", IDS)
+def test_reset_plays_a_given_instance_once(env_id):
+    env = gym.make(env_id, n_tasks=2)
+    env.reset(seed=0, options={"means": MEANS})
+    assert env.unwrapped.instance.means.tolist() == MEANS
+    env.reset()
+    assert env.unwrapped.instance.means.tolist() != MEANS
+    with pytest.warns(UserWarning, match="unknown option 'mean': did you mean 'means'"):
+        env.reset(options={"mean": MEANS})
+
+
+@pytest.mark.parametrize(
+    ("settings", "means", "cause"),
+    [
+        ({}, MEANS, "do not fit"),
+        ({"n_tasks": 2}, np.add(MEANS, 1), r"lie in \[0, 1\]"),
+        ({"n_tasks": 2}, np.multiply(MEANS, np.nan), "finite"),
+        ({"means": read_results(MEANS), "noise": "replay"}, MEANS, "recorded rows"),
+    ],
+)
+def test_an_instance_that_belies_the_problem_is_refused(settings, means, cause):
+    with pytest.raises(InputError, match=cause):
+        gym.make(IDS[0], **settings).reset(options={"means": means})
