@@ -89,6 +89,20 @@ class Rules:
             excess = scores[..., k:] - scores[..., :k].min(axis=-1, keepdims=True)
         return np.asarray(excess.max(axis=-1, initial=0) <= slack)
 
+    def action_masks(self, places: Ints, spent: Each) -> Bools:
+        """(..., 3 + n + d + sizes), from (..., n) places: the parts of an action, side by side.
+
+        Ruled out are all ways to end undecided but running dry: giving up, an expert who has a
+        place, and more repeats than the budget has left.
+        """
+        left = np.maximum(self.budget - np.asarray(spent)[..., None], 1)
+        episodes = places.shape[:-1]
+        kinds = np.broadcast_to(np.arange(3) != STOP, (*episodes, 3))
+        experts = (places == 0) | places.all(axis=-1, keepdims=True)
+        tasks = np.ones((*episodes, self.problem.n_tasks), np.bool_)
+        sizes = 1 << np.arange(self.budget.bit_length()) <= left
+        return np.concatenate([kinds, experts, tasks, sizes], axis=-1)
+
     def shown_count(self, log1p_count: Each) -> Each:
         return log1p_count / self._log_budget
 

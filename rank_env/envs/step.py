@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Ints, Observation
+from ..arrays import Bools, Ints, Observation
 from ..checks import InputError
 from . import spaces
 from .episode import EpisodeEnv, bad_oracle
@@ -22,6 +22,8 @@ class ActiveRankEnv(EpisodeEnv[Observation, Ints]):
     | 0 | Score `expert` on `task` 2 ** `log2_repeats` times, or as often as the budget allows |
     | 1 | Give `expert` the next place, best first. If it has one already, stop undecided |
     | 2 | Stop undecided |
+
+    `action_masks()` rules out kind 2, experts with a place, and repeats past the budget.
 
     ## Observation
     Flat float32 arrays; a cell's index is `expert * d + task`.
@@ -96,6 +98,10 @@ class ActiveRankEnv(EpisodeEnv[Observation, Ints]):
         reward, terminated, truncated, info = self._end_step(granted, answered, ends)
         info["total"] = total
         return self._observe(), reward, terminated, truncated, info
+
+    def action_masks(self) -> Bools:
+        """One flat array, as MaskablePPO expects of a `MultiDiscrete` action."""
+        return self.rules.action_masks(self.places, self.spent)
 
     def _parse(self, action: Ints) -> list[int]:
         # By hand, because `action_space.contains` alone costs more than a whole step.

@@ -273,3 +273,19 @@ def test_reset_plays_a_given_instance_once(env_id):
 def test_an_instance_that_belies_the_problem_is_refused(settings, means, cause):
     with pytest.raises(InputError, match=cause):
         gym.make(IDS[0], **settings).reset(options={"means": means})
+
+
+def test_masked_actions_end_undecided_only_by_running_dry():
+    env, rng = gym.make(IDS[0], n_experts=4, budget=300).unwrapped, np.random.default_rng(0)
+    answers = 0
+    for seed in range(100):
+        env.reset(seed=seed)
+        ended = False
+        while not ended:
+            parts = np.split(env.action_masks(), env.action_space.nvec.cumsum()[:-1])
+            action, before = [rng.choice(np.flatnonzero(part)) for part in parts], env.spent
+            _, _, ended, _, info = env.step(action)
+            assert env.spent - before == (2 ** action[3] if action[0] == 0 else 0)
+        assert info["answered"] or info["queries"] == 300
+        answers += info["answered"]
+    assert answers > 50
