@@ -1,127 +1,161 @@
-"""`CertifiedStop` as one batched Stable-Baselines3 `VecEnv`."""
+"""The native vector envs as batched Stable-Baselines3 `VecEnv`s."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import gymnasium as gym
 import numpy as np
+from gymnasium.vector import AutoresetMode
 from stable_baselines3.common.vec_env import VecEnv
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices, VecEnvStepReturn
 
 from rank_env import InputError, checks
-from rank_env.arrays import Bools, Floats, Ints
-from rank_env.envs.contest import FEATURES, Comparison, Contest
-from rank_env.envs.episodes import Episodes
-from rank_env.envs.rules import DECLARE, QUERY, Rules
+from rank_env.arrays import Bools, Floats
+from rank_env.envs.certified import CertifiedVectorEnv
+from rank_env.envs.native import NativeVectorEnv
 
 
-class CertifiedVecEnv(VecEnv):
+class BatchedVecEnv(VecEnv):
+    """`num_envs` episodes of a registered id, stepped as arrays. `settings` go to the env.
+
+    It keeps the contract of `DummyVecEnv` over `Monitor`, but all episodes share one generator.
+    """
+
+    def __init__(self, env_id: str | NativeVectorEnv, num_envs: int = 256, **settings: Any) -> None:
+        self.native = _native(env_id, num_envs, settings) if isinstance(env_id, str) else env_id
+        count = self.native.num_envs
+        self._returns, self._lengths = np.zeros(count), np.zeros(count, np.int64)
+        super().__init__(
+            count, self.native.single_observation_space, self.native.single_action_space
+        )
+        self.metadata["render_fps"] = self.native.metadata["render_fps"]
+
+    def reset(self) -> Any:
+        observations, info = self.native.reset(seed=self._seeds[0])
+        self.reset_infos = _by_episode(info)
+        for at, options in enumerate(self._options):
+            if options:
+                only = {"reset_mask": np.arange(self.num_envs) == at}
+                observations, _ = self.native.reset(options=options | only)
+        self._reset_seeds()
+        self._reset_options()
+        self._returns[:] = self._lengths[:] = 0
+        return observations
+
+    def step_async(self, actions: Any) -> None:
+        self._actions = self.native.checked_actions(actions)
+
+    def step_wait(self) -> VecEnvStepReturn:
+        shaping = self._shaping()
+        observations, rewards, terminated, truncated, info = self.native.step(self._actions)
+        rewards += shaping
+        self._returns += rewards
+        self._lengths += 1
+        ended, infos = terminated | truncated, _by_episode(info)
+        last_infos = _by_episode(info["final_info"]) if ended.any() else []
+        for at in np.flatnonzero(ended).tolist():
+            self.reset_infos[at], infos[at] = infos[at], last_infos[at]
+            infos[at]["terminal_observation"] = info["final_obs"][at]
+            infos[at]["episode"] = {"r": float(self._returns[at]), "l": int(self._lengths[at])}
+        for each, cut_short in zip(infos, (truncated & ~terminated).tolist(), strict=True):
+            each["TimeLimit.truncated"] = cut_short
+        self._returns[ended] = self._lengths[ended] = 0
+        return observations, rewards.astype(np.float32), ended, infos
+
+    def action_masks(self) -> Bools:
+        return self.native.action_masks()
+
+    def close(self) -> None:
+        self.native.close()
+
+    def get_images(self) -> Sequence[Any]:
+        if self.render_mode != "rgb_array":
+            raise InputError("images need render_mode='rgb_array'")
+        return self.native.call("render")
+
+    def get_attr(self, attr_name: str, indices: VecEnvIndices = None) -> list[Any]:
+        return [self._attribute(at, attr_name) for at in self._get_indices(indices)]
+
+    def set_attr(self, attr_name: str, value: Any, indices: VecEnvIndices = None) -> None:
+        for at in self._get_indices(indices):
+            self.native.set_episode_attr(at, attr_name, value)
+
+    def env_method(
+        self, method_name: str, *args: Any, indices: VecEnvIndices = None, **kwargs: Any
+    ) -> list[Any]:
+        if method_name == "action_masks":
+            return list(self.action_masks()[list(self._get_indices(indices))])
+        return [method(*args, **kwargs) for method in self.get_attr(method_name, indices)]
+
+    def env_is_wrapped(self, wrapper_class: type[Any], indices: VecEnvIndices = None) -> list[bool]:
+        return [False for _ in self._get_indices(indices)]
+
+    def _attribute(self, at: int, name: str) -> Any:
+        try:
+            return self.native.episode_attr(at, name)
+        except AttributeError:
+            return getattr(self, name)
+
+    def _shaping(self) -> Floats | float:
+        """What is added to the rewards of the pending actions."""
+        return 0.0
+
+
+class CertifiedVecEnv(BatchedVecEnv):
     """`num_envs` episodes of `CertifiedStop(gym.make("ActiveRank-v0", **settings))`.
 
     `refund` shapes the reward for training: that share of a query's cost is given back, in
     proportion to how informative its task truly is. Only the reward sees this truth.
     """
 
+    native: CertifiedVectorEnv
+
     def __init__(self, num_envs: int = 256, refund: float = 0.0, **settings: Any) -> None:
-        self.rules = Rules(**settings)
         self.refund = checks.finite_number("refund", refund, 0)
-        num_envs = checks.whole_number("num_envs", num_envs, 1, 2**20)
-        self._contest = Contest(self.rules.problem, num_envs)
-        self._episodes = Episodes(self.rules, num_envs)
-        self._returns, self._lengths = np.zeros(num_envs), np.zeros(num_envs, np.int64)
-        self._all = np.arange(num_envs)
-        self._rng = np.random.default_rng()
-        self.render_mode = None
-        actions = self._contest.n_actions
-        observations = gym.spaces.Box(-4, 4, (actions * len(FEATURES),), np.float32)
-        super().__init__(num_envs, observations, gym.spaces.Discrete(actions))
-
-    def reset(self) -> Any:
-        if self._seeds[0] is not None:
-            self._rng = np.random.default_rng(self._seeds[0])
-        self._reset_seeds()
-        self._restart(self._all)
-        return self._observe()
-
-    def step_async(self, actions: Any) -> None:
-        self._actions = np.asarray(actions)
-        fits = self._actions.shape == (self.num_envs,) and self._actions.dtype.kind in "iu"
-        if (
-            not fits
-            or not 0 <= self._actions.min() <= self._actions.max() < self._contest.n_actions
-        ):
-            raise InputError(f"the actions must be {self.num_envs} of {self.action_space}")
-
-    def step_wait(self) -> VecEnvStepReturn:
-        contest, episodes = self._contest, self._episodes
-        asked = contest.comparison(self._all, self._actions)
-        rewards, ended = self._refunds(asked), np.zeros(self.num_envs, np.bool_)
-
-        def act(kind: int, among: Bools, experts: Ints) -> Floats:
-            which = np.flatnonzero(among & ~ended)
-            action = np.full(len(which), kind), experts[which], asked.task[which]
-            earned, ended[which] = episodes.step(which, self._rng, *action, asked.repeats[which])
-            rewards[which] += earned
-            return episodes.last_total.copy()
-
-        first, second = act(QUERY, ~ended, asked.first), act(QUERY, ~ended, asked.second)
-        if not ended.all():
-            paid = Comparison(*(column[~ended] for column in asked))
-            contest.record(paid, first[~ended], second[~ended])
-        if (done := contest.done).any():
-            for place in range(self.rules.n_places):
-                act(DECLARE, done, contest.order[:, place])
-
-        self._returns += rewards
-        self._lengths += 1
-        observations = self._observe()
-        infos = [self._info(at) if end else {} for at, end in enumerate(ended.tolist())]
-        if len(finished := np.flatnonzero(ended)):
-            for at in finished:
-                infos[at]["terminal_observation"] = observations[at]
-            self._restart(finished)
-            observations = self._observe()
-        return observations, rewards.astype(np.float32), ended, infos
-
-    def action_masks(self) -> Bools:
-        return self._contest.masks()
-
-    def close(self) -> None:
-        """Nothing is held open."""
-
-    def get_attr(self, attr_name: str, indices: VecEnvIndices = None) -> list[Any]:
-        return [getattr(self, attr_name) for _ in self._get_indices(indices)]
+        self._own_refunds: dict[int, float] = {}
+        mode = AutoresetMode.SAME_STEP
+        super().__init__(CertifiedVectorEnv(num_envs, autoreset_mode=mode, **settings))
+        self.rules = self.native.rules
 
     def set_attr(self, attr_name: str, value: Any, indices: VecEnvIndices = None) -> None:
-        setattr(self, attr_name, value)
+        if attr_name != "refund":
+            super().set_attr(attr_name, value, indices)
+        elif indices is None:
+            self.refund, self._own_refunds = checks.finite_number("refund", value, 0), {}
+        else:
+            refund = checks.finite_number("refund", value, 0)
+            self._own_refunds |= dict.fromkeys(self._get_indices(indices), refund)
 
-    def env_method(
-        self, method_name: str, *args: Any, indices: VecEnvIndices = None, **kwargs: Any
-    ) -> list[Any]:
-        if method_name != "action_masks":
-            raise InputError(f"the batched episodes have no method {method_name!r} of their own")
-        return list(self.action_masks()[list(self._get_indices(indices))])
+    def _attribute(self, at: int, name: str) -> Any:
+        if name == "refund":
+            return self._own_refunds.get(at, self.refund)
+        return super()._attribute(at, name)
 
-    def env_is_wrapped(self, wrapper_class: type[Any], indices: VecEnvIndices = None) -> list[bool]:
-        return [False for _ in self._get_indices(indices)]
+    def _shaping(self) -> Floats:
+        every, means = np.arange(self.num_envs), self.native.episodes.means
+        asked = self.native.contest.comparison(every, self._actions)
+        squares = (means[every, asked.first] - means[every, asked.second]) ** 2
+        worth = squares[every, asked.task] / np.maximum(squares.max(axis=1), 1e-300)
+        refunds = np.array(self.get_attr("refund"))
+        return np.asarray(refunds * worth * 2 * asked.repeats * self.rules.query_cost)
 
-    def _refunds(self, asked: Comparison) -> Floats:
-        means = self._episodes.means
-        squares = (means[self._all, asked.first] - means[self._all, asked.second]) ** 2
-        worth = squares[self._all, asked.task] / np.maximum(squares.max(axis=1), 1e-300)
-        return np.asarray(self.refund * worth * 2 * asked.repeats * self.rules.query_cost)
 
-    def _restart(self, which: Ints) -> None:
-        self._episodes.reset(which, self._rng)
-        self._contest.reset(which)
-        self._returns[which] = self._lengths[which] = 0
+def _native(env_id: str, num_envs: int, settings: dict[str, Any]) -> NativeVectorEnv:
+    name = env_id.removeprefix("rank_env:")
+    batched = [
+        spec.id
+        for spec in gym.registry.values()
+        if str(spec.vector_entry_point).startswith("rank_env.")
+    ]
+    if name == "ActiveRankBatch-v0":
+        raise InputError(f"{name} has observations of varying size: use ActiveRank-v0")
+    checks.one_of("env", name, batched)
+    native = gym.make_vec(name, num_envs, autoreset_mode=AutoresetMode.SAME_STEP, **settings)
+    assert isinstance(native, NativeVectorEnv)
+    return native
 
-    def _observe(self) -> Any:
-        return self._contest.features().reshape(self.num_envs, -1)
 
-    def _info(self, at: int) -> dict[str, Any]:
-        return {
-            "queries": int(self._episodes.spent[at]),
-            "answered": bool(self._episodes.answered[at]),
-            "is_success": bool(self._episodes.right[at]),
-            "episode": {"r": float(self._returns[at]), "l": int(self._lengths[at])},
-        }
+def _by_episode(info: dict[str, Any]) -> list[dict[str, Any]]:
+    keys = [key for key in info if not key.startswith(("_", "final_"))]
+    rows = zip(*(info[key].tolist() for key in keys), strict=True)
+    return [dict(zip(keys, row, strict=True)) for row in rows]

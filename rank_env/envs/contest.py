@@ -1,8 +1,9 @@
 """The certified stop, for many episodes at once: a policy picks comparisons, evidence decides."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from gymnasium.spaces import Box, Discrete, Space
 from numpy.typing import NDArray
 
 from .. import evidence
@@ -61,6 +62,11 @@ class Contest:
             )
         if count * n * (n - 1) // 2 * d > MAX_PAIR_CELLS:
             raise InputError(f"envs x pairs x tasks is past the limit of {MAX_PAIR_CELLS:,}")
+
+    def spaces(self) -> tuple[Space[Any], Space[Any]]:
+        """One episode's observations and actions."""
+        observations = Box(-4, 4, (self.n_actions * len(FEATURES),), np.float32)
+        return observations, Discrete(self.n_actions)
 
     def reset(self, episodes: Ints) -> None:
         for state in self._lead, self._variance, self._counts, self._totals, self._promise:

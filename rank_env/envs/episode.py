@@ -14,12 +14,13 @@ from ..oracles import Oracle
 from . import rendering
 from .reset_options import reset_options
 from .rules import Rules
+from .specs import JsonSpec
 
 ObsType = TypeVar("ObsType")
 ActType = TypeVar("ActType")
 
 
-class EpisodeEnv(gym.Env[ObsType, ActType]):
+class EpisodeEnv(JsonSpec, gym.Env[ObsType, ActType]):
     """Holds the hidden means, the queries made and the places declared."""
 
     metadata: ClassVar[dict[str, Any]] = {  # type: ignore[misc]
@@ -45,11 +46,7 @@ class EpisodeEnv(gym.Env[ObsType, ActType]):
         return Instance(self._means)
 
     def render(self) -> Any:
-        if self.render_mode == "ansi":
-            return rendering.as_text(self.counts, self.places, self.rules.budget)
-        if self.render_mode == "rgb_array":
-            return rendering.as_image(self.counts, self.places, self.rules.budget)
-        return None
+        return rendering.picture(self.render_mode, self.counts, self.places, self.rules.budget)
 
     def _clear(self) -> None:
         self.counts: Ints = np.zeros((self.problem.n_experts, self.problem.n_tasks), np.int64)

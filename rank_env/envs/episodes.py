@@ -5,6 +5,7 @@ import numpy as np
 from ..arrays import Bools, Floats, Ints, Observation
 from .episode import draw_totals
 from .rules import Rules
+from .streams import Streams
 
 
 class Episodes:
@@ -12,7 +13,7 @@ class Episodes:
 
     def __init__(self, rules: Rules, count: int) -> None:
         n, d = rules.problem.n_experts, rules.problem.n_tasks
-        self.rules = rules
+        self.rules, self.streams = rules, Streams()
         self.means = np.zeros((count, n, d))
         self.counts = np.zeros((count, n, d), np.int64)
         self.places = np.zeros((count, n), np.int64)
@@ -22,28 +23,36 @@ class Episodes:
         self.right = np.zeros(count, np.bool_)
         self.last_total = np.zeros(count)
         self._placed = np.zeros(count, np.int64)
-        self._totals = np.zeros((count, n, d))
+        self.totals = np.zeros((count, n, d))
         self._shown_counts = np.zeros((count, n, d), np.float32)
         self._shown_means = np.zeros((count, n, d), np.float32)
 
-    def reset(self, which: Ints, rng: np.random.Generator) -> None:
+    def reset(self, which: Ints, means: Floats | None = None) -> None:
+        """Start the episodes of `which` anew, on `means` or on drawn instances."""
         if not len(which):
             return
-        self.means[which] = self.rules.world.draw(rng, len(which))
+        if means is None:
+            for at, rng in self.streams.split(which):
+                self.means[which[at]] = self.rules.world.draw(rng, len(which[at]))
+        else:
+            self.means[which] = means
         for state in (
-            *(self.counts, self.places, self.spent, self.steps, self.answered, self.right),
-            *(self.last_total, self._placed, self._totals, self._shown_counts, self._shown_means),
+            self.counts,
+            self.totals,
+            self.places,
+            self.spent,
+            self.steps,
+            self.answered,
+            self.right,
+            self.last_total,
+            self._placed,
+            self._shown_counts,
+            self._shown_means,
         ):
             state[which] = 0
 
     def step(
-        self,
-        which: Ints,
-        rng: np.random.Generator,
-        kind: Ints,
-        expert: Ints,
-        task: Ints,
-        asked: Ints,
+        self, which: Ints, kind: Ints, expert: Ints, task: Ints, asked: Ints
     ) -> tuple[Floats, Bools]:
         """Take one action in each episode of `which`. Return their rewards and ends."""
         again = self.places[which, expert] > 0
@@ -52,7 +61,7 @@ class Episodes:
         )
         asks = granted > 0
         self.last_total[which] = 0
-        self._query(which[asks], rng, expert[asks], task[asks], granted[asks])
+        self._query(which[asks], expert[asks], task[asks], granted[asks])
         self._placed[which[fills]] += 1
         self.places[which[fills], expert[fills]] = self._placed[which[fills]]
         if len(done := which[answered]):
@@ -70,14 +79,14 @@ class Episodes:
             "places": self.rules.shown_place(self.places).astype(np.float32),
         }
 
-    def _query(
-        self, which: Ints, rng: np.random.Generator, expert: Ints, task: Ints, repeats: Ints
-    ) -> None:
-        cell = which, expert, task
-        totals = draw_totals(self.rules.world.oracle, rng, self.means[cell], repeats, expert, task)
+    def _query(self, which: Ints, expert: Ints, task: Ints, repeats: Ints) -> None:
+        cell, oracle = (which, expert, task), self.rules.world.oracle
+        means, totals = self.means[cell], np.empty(len(which))
+        for at, rng in self.streams.split(which):
+            totals[at] = draw_totals(oracle, rng, means[at], repeats[at], expert[at], task[at])
         self.last_total[which] = totals
         self.spent[which] += repeats
         self.counts[cell] = counts = self.counts[cell] + repeats
-        self._totals[cell] = sums = self._totals[cell] + totals
+        self.totals[cell] = sums = self.totals[cell] + totals
         self._shown_counts[cell] = self.rules.shown_count(np.log1p(counts))
         self._shown_means[cell] = self.rules.shown_mean(sums, counts)

@@ -1,5 +1,7 @@
 """Pictures of where the queries went: experts in rows, tasks in columns."""
 
+from typing import Any
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -10,6 +12,12 @@ TEXT_COLUMNS = 64
 HEIGHT, WIDTH, MARGIN = 240, 480, 16
 PALE, DARK = np.array([236, 242, 250]), np.array([8, 48, 107])
 GOLD, GREY = np.array([230, 159, 0]), np.array([205, 205, 205])
+
+
+def picture(mode: str | None, counts: Ints, places: Ints, budget: int) -> Any:
+    if mode is None:
+        return None
+    return (as_text if mode == "ansi" else as_image)(counts, places, budget)
 
 
 def as_text(counts: Ints, places: Ints, budget: int) -> str:

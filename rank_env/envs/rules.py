@@ -12,6 +12,7 @@ from .. import checks
 from ..arrays import Bools, Floats, Ints
 from ..instances import ROUNDING
 from ..world import SETTINGS, World
+from .specs import from_data
 
 QUERY, DECLARE, STOP = 0, 1, 2
 DEFAULT_BUDGET = 100_000
@@ -39,6 +40,7 @@ class Rules:
                 "env. Sync and async ones take vector_kwargs={'autoreset_mode': ...}"
             )
         checks.known_arguments(settings, (*SETTINGS, *REWARD_WEIGHTS))
+        settings["means"] = from_data(settings.get("means"))
         self.world = World.of(settings, budget=DEFAULT_BUDGET)
         self.problem = problem = self.world.problem
         self.budget = problem.max_queries

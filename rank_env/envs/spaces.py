@@ -1,16 +1,34 @@
 """The action and observation spaces of `ActiveRank-v0`."""
 
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 from gymnasium import spaces
 
 from .rules import MEAN_LIMIT, Rules
 
+NOTES = "active_rank_notes"
+
+Space = TypeVar("Space", bound=spaces.Space[Any])
+
 
 def action_space(rules: Rules) -> spaces.MultiDiscrete:
     problem = rules.problem
-    return spaces.MultiDiscrete([3, problem.n_experts, problem.n_tasks, rules.budget.bit_length()])
+    space = spaces.MultiDiscrete([3, problem.n_experts, problem.n_tasks, rules.budget.bit_length()])
+    return with_notes(space, budget=rules.budget)
+
+
+def with_notes(space: Space, **notes: int) -> Space:
+    """Note on an action space what a policy depends on, but the space's shape does not show.
+
+    Stable-Baselines3 saves a model's spaces, so `trained` can later build the same env.
+    """
+    vars(space)[NOTES] = notes
+    return space
+
+
+def notes_of(space: spaces.Space[Any]) -> dict[str, int]:
+    return dict(vars(space).get(NOTES, {}))
 
 
 def observation_space(rules: Rules) -> spaces.Space[Any]:

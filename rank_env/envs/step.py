@@ -65,7 +65,7 @@ class ActiveRankEnv(EpisodeEnv[Observation, Ints]):
     ) -> tuple[Observation, dict[str, Any]]:
         self._begin(seed, options)
         self._placed = 0
-        self._totals = np.zeros(self.counts.size)
+        self.totals = np.zeros(self.counts.shape)
         self._budget_left = np.ones(1, np.float32)
         self._shown_counts = np.zeros(self.counts.size, np.float32)
         self._shown_means = np.zeros(self.counts.size, np.float32)
@@ -87,7 +87,7 @@ class ActiveRankEnv(EpisodeEnv[Observation, Ints]):
                 raise bad_oracle(oracle)
             cell = expert * self._sizes[2] + task
             self.counts[expert, task] = count = self.counts.item(cell) + granted
-            self._totals[cell] = cell_total = self._totals.item(cell) + total
+            self.totals[expert, task] = cell_total = self.totals.item(cell) + total
             self._shown_counts[cell] = rules.shown_count(math.log1p(count))
             self._shown_means[cell] = rules.shown_mean(cell_total, count)
             self._budget_left[0] = rules.shown_budget(self.spent + granted)
