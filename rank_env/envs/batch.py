@@ -1,10 +1,11 @@
 """`ActiveRankBatch-v0`: a whole batch of queries, or the answer, in one step."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, NoReturn
 
 import numpy as np
 from gymnasium import spaces
+from gymnasium.vector.utils import create_shared_memory
 
 from ..arrays import Floats, Ints
 from ..checks import InputError
@@ -14,6 +15,20 @@ from .rules import DECLARE, QUERY, STOP
 
 BatchAction = Queries | Answer | Mapping[str, Any]
 BatchObservation = dict[str, Any]
+
+
+class VaryingRows(spaces.Sequence):
+    """A `Sequence` that tells whoever needs a fixed size which env to use instead."""
+
+
+@spaces.flatdim.register(VaryingRows)
+@spaces.flatten_space.register(VaryingRows)
+@create_shared_memory.register(VaryingRows)
+def _refuse_fixed_size(space: VaryingRows, *_: Any, **__: Any) -> NoReturn:
+    raise InputError(
+        "ActiveRankBatch-v0 has observations of varying size, which cannot be flattened or put "
+        "in shared memory: use ActiveRank-v0, which is the same game one action at a time"
+    )
 
 
 class ActiveRankBatchEnv(EpisodeEnv[BatchObservation, BatchAction]):
@@ -52,7 +67,7 @@ class ActiveRankBatchEnv(EpisodeEnv[BatchObservation, BatchAction]):
         self.observation_space = spaces.Dict(
             {
                 "budget_left": spaces.Box(0, 1, (1,), np.float64),
-                "totals": spaces.Sequence(
+                "totals": VaryingRows(
                     spaces.Box(-largest / 4, largest / 4, (1,), np.float64), stack=True
                 ),
             }

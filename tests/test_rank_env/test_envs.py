@@ -11,7 +11,16 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import rank_agents
-from rank_env import AgentPolicy, Answer, InputError, Oracle, Queries, compare, read_results
+from rank_env import (
+    AgentPolicy,
+    Answer,
+    InputError,
+    Instance,
+    Oracle,
+    Queries,
+    compare,
+    read_results,
+)
 from support import python
 
 IDS = ["ActiveRank-v0", "ActiveRankBatch-v0"]
@@ -289,3 +298,34 @@ def test_masked_actions_end_undecided_only_by_running_dry():
         assert info["answered"] or info["queries"] == 300
         answers += info["answered"]
     assert answers > 50
+
+
+@pytest.mark.parametrize("make", [gym.make, gym.make_vec])
+@pytest.mark.parametrize(
+    "settings",
+    [
+        {"means": np.array(MEANS), "budget": np.int64(50)},
+        {"means": Instance(MEANS, "abc", "xy")},
+        {"means": read_results(MEANS), "noise": "replay"},
+    ],
+)
+def test_a_spec_survives_json_whatever_the_means(make, settings):
+    env = make(IDS[0], **settings)
+    twin = make(gym.envs.registration.EnvSpec.from_json(env.spec.to_json()))
+    action = env.action_space.sample() * [0, 1, 1, 1]
+    for each in env, twin:
+        each.reset(seed=0)
+    assert data_equivalence(env.step(action), twin.step(action))
+    assert twin.unwrapped.problem == env.unwrapped.problem
+
+
+@pytest.mark.parametrize(
+    "misuse",
+    [
+        lambda: gym.wrappers.FlattenObservation(gym.make(IDS[1])),
+        lambda: gym.make_vec(IDS[1], 2, "async"),
+    ],
+)
+def test_the_batch_env_names_the_one_with_a_fixed_size(misuse):
+    with pytest.raises(InputError, match="use ActiveRank-v0"):
+        misuse()
