@@ -3,8 +3,7 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-import gymnasium
-
+from . import ladder
 from .agent import Agent, Guarantee
 from .checks import InputError
 from .envs.policy import AgentPolicy
@@ -16,6 +15,7 @@ from .problem import Problem
 from .results.table import Results
 
 if TYPE_CHECKING:
+    from .harness.scoring import scorecard
     from .harness.statistics import paired_ratios, summarize
     from .harness.study import compare, sweep
     from .results.reader import read_results
@@ -35,6 +35,7 @@ __all__ = [
     "compare",
     "paired_ratios",
     "read_results",
+    "scorecard",
     "summarize",
     "sweep",
 ]
@@ -42,6 +43,7 @@ __all__ = [
 # These need pandas or scipy, which a Gymnasium user should not wait for.
 _LAZY = {
     "compare": ".harness.study",
+    "scorecard": ".harness.scoring",
     "sweep": ".harness.study",
     "summarize": ".harness.statistics",
     "paired_ratios": ".harness.statistics",
@@ -55,9 +57,4 @@ def __getattr__(name: str) -> Any:
     return getattr(import_module(_LAZY[name], __name__), name)
 
 
-gymnasium.register(
-    "ActiveRank-v0",
-    entry_point="rank_env.envs.step:ActiveRankEnv",
-    vector_entry_point="rank_env.envs.vector:ActiveRankVectorEnv",
-)
-gymnasium.register("ActiveRankBatch-v0", entry_point="rank_env.envs.batch:ActiveRankBatchEnv")
+ladder.register()
