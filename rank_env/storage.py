@@ -1,12 +1,13 @@
 """Writing files so that a crash loses nothing, and recognising what they were written for."""
 
-import functools
 import hashlib
 import os
 import types
 from pathlib import Path
 
 import numpy as np
+
+from .identity import public_attributes
 
 
 def write_atomically(path: Path, data: bytes) -> None:
@@ -20,7 +21,10 @@ def write_atomically(path: Path, data: bytes) -> None:
 
 
 def fingerprint(value: object, depth: int = 6) -> object:
-    """JSON data that tells objects apart by class and public attributes, and arrays by content."""
+    """A readable description: class and public attributes, and arrays by content.
+
+    Stored files hold it, so it must not change. `identity` sees what it leaves out.
+    """
     if isinstance(value, np.generic):
         value = value.item()
     if isinstance(value, float) and not np.isfinite(value):
@@ -39,10 +43,6 @@ def fingerprint(value: object, depth: int = 6) -> object:
     if isinstance(value, dict):
         items = value.items() if depth else ()
         return {str(key): fingerprint(item, depth - 1) for key, item in items}
-    public = {
-        name: fingerprint(attribute, depth - 1)
-        for name, attribute in (getattr(value, "__dict__", {}).items() if depth else ())
-        if not name.startswith("_")
-        and not isinstance(getattr(type(value), name, None), functools.cached_property)
-    }
+    held = public_attributes(value).items() if depth else ()
+    public = {name: fingerprint(attribute, depth - 1) for name, attribute in held}
     return {"class": type(value).__qualname__, **public}

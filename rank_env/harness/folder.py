@@ -10,7 +10,9 @@ from filelock import FileLock, Timeout
 
 from ..checks import InputError
 from ..storage import write_atomically
+from . import recognition
 from .executors import DECISIVE, versions
+from .recognition import Digests
 from .runs import Job, Record
 
 FORMAT, VERSION = "active-rank-study", 1
@@ -46,7 +48,9 @@ def job_of(record: Record) -> Job:
 
 
 @contextmanager
-def claimed(path: Path, identity: dict[str, Any], command: list[str]) -> Iterator[list[str]]:
+def claimed(
+    path: Path, identity: dict[str, Any], command: list[str], digests: Digests | None = None
+) -> Iterator[list[str]]:
     """Hold the folder for this study, or refuse it. Yields cautions about the runs that it has."""
     settings = path / SETTINGS_FILE
     if path.exists() and not path.is_dir():
@@ -59,36 +63,46 @@ def claimed(path: Path, identity: dict[str, Any], command: list[str]) -> Iterato
     except Timeout:
         raise InputError(f"{path} is in use by a study that is still running") from None
     with lock:
-        if not settings.exists():
+        if settings.exists():
+            yield _compared(settings, json.loads(json.dumps(identity)), digests or {})
+        else:
             head = {"format": FORMAT, "version": VERSION, "command": command}
-            content = head | {"versions": versions(), "study": identity}
+            content = head | {"versions": versions(), "study": identity, "digests": digests or {}}
             write_atomically(settings, json.dumps(content, indent=1).encode())
-        yield _compared(settings, json.loads(json.dumps(identity)))
+            yield []
 
 
 @contextmanager
-def run_log(path: Path, identity: dict[str, Any], command: list[str]) -> Iterator[RunLog]:
-    with claimed(path, identity, command) as cautions, (path / LOG_FILE).open("a+b") as file:
+def run_log(
+    path: Path, identity: dict[str, Any], command: list[str], digests: Digests | None = None
+) -> Iterator[RunLog]:
+    with (
+        claimed(path, identity, command, digests) as cautions,
+        (path / LOG_FILE).open("a+b") as file,
+    ):
         yield RunLog(file, cautions)
 
 
-def _compared(settings: Path, identity: dict[str, Any]) -> list[str]:
+def _compared(settings: Path, identity: dict[str, Any], digests: Digests) -> list[str]:
     try:
         stored = json.loads(settings.read_bytes())
         known = stored["format"] == FORMAT
         version, study, made_with = stored["version"], dict(stored["study"]), stored["versions"]
-    except (ValueError, KeyError, TypeError):
+        replaced = recognition.replaced(stored.get("digests", {}), digests)
+        doubts = recognition.doubts(stored.get("digests", {}), digests)
+    except (ValueError, KeyError, TypeError, AttributeError):
         known = False
     if not known:
         raise InputError(f"{settings} is damaged or not ours: choose another folder")
     if version != VERSION:
         raise InputError(f"{settings} has format version {version}, which needs a newer release")
-    if differing := [key for key in identity | study if study.get(key) != identity.get(key)]:
+    differing = [key for key in identity | study if study.get(key) != identity.get(key)]
+    if differing := differing or [f"what {name!r} holds" for name in replaced]:
         raise InputError(
             f"{settings.parent} holds a different study (it differs in {', '.join(differing)}): "
             "choose another folder"
         )
-    return [
+    return doubts + [
         f"This study began with {name} {made_with.get(name)}; any new runs use {now}."
         for name, now in versions().items()
         if name in DECISIVE and made_with.get(name) != now

@@ -4,15 +4,18 @@ import dataclasses
 from collections.abc import Iterable, Mapping
 from typing import Any
 
-from .. import checks
+from .. import checks, ladder
 from ..agent import Guarantee
 from ..checks import InputError, listing
 from ..instances import Instance
+from ..oracles import Oracle
 from ..storage import fingerprint
 from ..world import SETTINGS, World
+from . import recognition
 from .runs import Job, Record, play
 
 MAX_JOBS = 10_000_000
+WAYS_TO_PLAY = ("play", "act", "play_episode")
 
 Players = Mapping[str, Any] | Iterable[Any]
 
@@ -22,6 +25,9 @@ class Point:
 
     def __init__(self, settings: dict[str, Any], labels: dict[str, Any] | None = None) -> None:
         self.labels = labels or {}
+        settings = {name: value for name, value in settings.items() if value is not None}
+        if (env_id := settings.pop("env", None)) is not None:
+            settings = ladder.rung(env_id).world | settings
         self.world = World.of(settings)
         self.given = {
             field.name: value
@@ -58,7 +64,7 @@ class Plan:
         seed: int,
         skip_unsupported: bool = False,
     ) -> None:
-        self.points, self.players = points, _by_name(players)
+        self.points, self.players = points, by_name(players)
         most = MAX_JOBS // (len(points) * len(self.players))
         self.runs = checks.whole_number("runs", runs, 1, most)
         self.seed = checks.whole_number("seed", seed, 0, 2**128)
@@ -93,6 +99,14 @@ class Plan:
         agents = fingerprint(self.players)
         return {"settings": settings, "agents": agents, "runs": self.runs, "seed": self.seed}
 
+    def digests(self) -> recognition.Digests:
+        """What `identity` cannot see of the players and of the user's oracles."""
+        things = dict(self.players)
+        for at, point in enumerate(self.points):
+            if isinstance(point.world.noise, Oracle):
+                things[f"the oracle of setting {at}"] = point.world.noise
+        return recognition.digests(things)
+
     def cautions(self) -> list[str]:
         """Where an agent's guarantee, or an option, does not apply."""
         cautions = []
@@ -125,7 +139,7 @@ def _differs(value: object, default: object) -> bool:
     return value is not None and not (isinstance(value, str | int | float) and value == default)
 
 
-def _by_name(players: Players) -> dict[str, Any]:
+def by_name(players: Players) -> dict[str, Any]:
     if isinstance(players, Mapping):
         named = [(str(name), player) for name, player in players.items()]
     else:
@@ -134,10 +148,10 @@ def _by_name(players: Players) -> dict[str, Any]:
     if not named:
         raise InputError("there is no agent to run")
     for _, player in named:
-        if isinstance(player, type) or not (hasattr(player, "play") or hasattr(player, "act")):
+        if isinstance(player, type) or not any(hasattr(player, way) for way in WAYS_TO_PLAY):
             raise InputError(
                 f"{player!r} is no agent: pass an object with a play or an act method, "
-                "such as rank_agents.make('adaptive')"
+                "such as rank_agents.make('adaptive'), or rank_agents.trained(model)"
             )
     if len(dict(named)) < len(named):
         raise InputError("two agents have the same name: pass a dict of names and agents")

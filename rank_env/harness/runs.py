@@ -12,6 +12,7 @@ from ..envs.batch import ActiveRankBatchEnv
 from ..envs.step import ActiveRankEnv
 from ..messages import Answer, Queries
 from . import heat
+from .one_episode import OneEpisode
 
 # Where the queries went is kept for the first runs only, which bounds a study's size.
 HEAT_RUNS = 20
@@ -38,7 +39,9 @@ def play(job: Job, player: Any, settings: dict[str, Any], seed: int) -> Record:
     # Copies, so that nothing which they remember can reach the next run.
     settings = settings | {"noise": copy.deepcopy(settings["noise"])}
     env = ActiveRankBatchEnv(**settings) if is_agent else ActiveRankEnv(**settings)
-    observation, info = env.reset(seed=env_seed)
+    if hasattr(player, "budget_for"):
+        env = ActiveRankEnv(**settings | {"budget": player.budget_for(env.problem)})
+    env.reset(seed=env_seed)
     rng = np.random.default_rng([env_seed, 1])
     order: list[int] = []
     certified, right, error = False, False, ""
@@ -49,13 +52,10 @@ def play(job: Job, player: Any, settings: dict[str, Any], seed: int) -> Record:
             order, certified = list(answer.order), answer.certified
             right = len(order) >= env.problem.n_places and env.judge(answer)
         else:
-            if hasattr(player, "reset"):
-                player.reset(env.problem, rng)
-            ended = False
-            while not ended:
-                observation, _, ended, _, info = env.step(player.act(observation, info))
+            _play_policy(OneEpisode(env, env_seed), player, rng)
             order = np.argsort(env.places)[np.count_nonzero(env.places == 0) :].tolist()
-            certified, right = info["answered"], info["is_success"]
+            certified = len(order) >= env.problem.n_places
+            right = certified and bool(env.rules.is_right(env.instance.means, env.places))
     except (Exception, SystemExit) as raised:
         frame = traceback.extract_tb(raised.__traceback__)[-1]
         error = f"{type(raised).__name__}: {raised} (in {frame.name}, line {frame.lineno})"
@@ -76,6 +76,17 @@ def play(job: Job, player: Any, settings: dict[str, Any], seed: int) -> Record:
     if job.run < HEAT_RUNS:
         record["heat"] = heat.aligned(instance, env.counts)
     return record
+
+
+def _play_policy(env: OneEpisode, player: Any, rng: np.random.Generator) -> None:
+    if hasattr(player, "play_episode"):
+        player.play_episode(env, rng)
+        return
+    if hasattr(player, "reset"):
+        player.reset(env.get_wrapper_attr("problem"), rng)
+    observation, info = env.reset()
+    while not env.over:
+        observation, _, _, _, info = env.step(player.act(observation, info))
 
 
 def _play_agent(env: ActiveRankBatchEnv, agent: Any, rng: np.random.Generator) -> Answer:

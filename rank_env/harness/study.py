@@ -2,7 +2,6 @@
 
 import itertools
 import math
-import os
 import warnings
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import ExitStack, closing
@@ -10,6 +9,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+import joblib
 import pandas as pd
 from rich.console import Console
 from rich.progress import MofNCompleteColumn, Progress
@@ -71,6 +71,7 @@ def compare(
         scheduler: the address of a Dask scheduler to run on instead.
         progress: whether to show a bar.
         settings: the envs' arguments, such as `family`, `means`, `noise`, `goal` and `delta`.
+            `env` names a registered id, whose arguments are then the defaults.
     """
     plan = Plan([Point(settings)], agents, runs, seed)
     return _warned(execute(plan, jobs, out, scheduler, progress))
@@ -120,12 +121,13 @@ def execute(
 ) -> Study:
     """Run what `out` does not hold yet. `command` is recorded there, for repeating the study."""
     if jobs == -1:
-        jobs = os.cpu_count() or 1
+        jobs = joblib.cpu_count()
     processes = checks.whole_number("jobs (or -1 for all cores)", jobs, 1, MAX_PROCESSES)
     with ExitStack() as stack:
         log, done, cautions = None, dict[Job, Record](), plan.cautions()
         if out is not None:
-            log = stack.enter_context(folder.run_log(Path(out), plan.identity(), list(command)))
+            described = plan.identity(), list(command), plan.digests()
+            log = stack.enter_context(folder.run_log(Path(out), *described))
             done, cautions = log.records, cautions + log.cautions
         # Failed runs are tried again, as their agent may have been mended.
         todo = [job for job in plan.jobs if job not in done or done[job]["outcome"] == "error"]

@@ -1,4 +1,5 @@
 import json
+import os
 import shutil
 
 import numpy as np
@@ -8,7 +9,7 @@ from scipy import stats
 
 import rank_agents
 from rank_env import Agent, Answer, InputError, Queries, compare, paired_ratios, summarize, sweep
-from rank_env.harness import folder
+from rank_env.harness import executors, folder
 from rank_env.harness.statistics import binomial_interval
 from support import FIXTURES, Guesser
 
@@ -154,3 +155,12 @@ def test_a_study_of_format_1_opens_whole(tmp_path):
     runs = compare(agents("adaptive", "paper"), runs=2, out=tmp_path, goal="best", n_tasks=2)
     assert sorted(runs["queries"]) == sorted(json.loads(r)["queries"] for r in log.splitlines())
     assert (tmp_path / "runs.jsonl").read_text() == log
+
+
+@pytest.mark.skipif(not hasattr(os, "sched_setaffinity"), reason="no CPU affinity here")
+def test_all_cores_means_those_that_the_process_may_use(monkeypatch):
+    used, locally = [], executors.locally
+    monkeypatch.setattr(os, "sched_getaffinity", lambda _: {0})
+    monkeypatch.setattr(executors, "locally", lambda *a: used.append(a[2]) or locally(*a))
+    compare([Guesser()], runs=1, jobs=-1)
+    assert used == [1]
