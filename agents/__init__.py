@@ -5,5 +5,6 @@ from .live.result import Result
 from .live.scoring import ScoreError
 from .live.study import Query, Study
 from .registry import make, names
+from .rl.trained import trained
 
-__all__ = ["Query", "Result", "ScoreError", "Study", "make", "names", "rank"]
+__all__ = ["Query", "Result", "ScoreError", "Study", "make", "names", "rank", "trained"]

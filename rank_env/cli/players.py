@@ -7,11 +7,15 @@ from typing import Any
 
 
 def make(names: Iterable[str]) -> dict[str, Any]:
-    import rank_agents
-
     listed = [name.strip() for name in names]
     allow_local_modules(listed)
-    return {name: rank_agents.make(name) for name in listed if name}
+    return {name: make_one(name) for name in listed if name}
+
+
+def make_one(name: str) -> Any:
+    import rank_agents
+
+    return rank_agents.trained(name) if name.endswith(".zip") else rank_agents.make(name)
 
 
 def allow_local_modules(names: list[str]) -> None:

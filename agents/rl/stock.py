@@ -1,0 +1,130 @@
+"""A Stable-Baselines3 or sb3-contrib model, reduced to what playing needs."""
+
+import copy
+import inspect
+import warnings
+import zipfile
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import cloudpickle
+import numpy as np
+from gymnasium.vector.utils import batch_space, iterate
+from stable_baselines3.common.base_class import BaseAlgorithm
+from stable_baselines3.common.policies import BasePolicy
+from stable_baselines3.common.save_util import load_from_zip_file
+from stable_baselines3.common.vec_env import VecNormalize
+
+from rank_env import InputError
+from rank_env.envs.spaces import notes_of
+
+from .setting import Training
+
+
+class Scaling:
+    """The statistics of a `VecNormalize`, which cannot itself be copied twice without its envs."""
+
+    def __init__(self, normalizer: VecNormalize) -> None:
+        self.statistics = copy.deepcopy(normalizer.obs_rms)
+        self.clip, self.epsilon = normalizer.clip_obs, normalizer.epsilon
+
+    def __call__(self, observation: Any) -> Any:
+        if not isinstance(self.statistics, dict):
+            return self._scaled(observation, self.statistics)
+        parts = self.statistics.items()
+        return observation | {key: self._scaled(observation[key], each) for key, each in parts}
+
+    def _scaled(self, values: Any, statistics: Any) -> Any:
+        standard = (values - statistics.mean) / np.sqrt(statistics.var + self.epsilon)
+        return np.clip(standard, -self.clip, self.clip).astype(np.float32)
+
+
+class Actor:
+    """Gives the actions of one episode."""
+
+    def __init__(
+        self, policy: BasePolicy, training: Training, scaling: Scaling | None = None
+    ) -> None:
+        self.policy, self.training, self.scaling = policy, training, scaling
+        self.deterministic = False
+        self._masked = "action_masks" in inspect.signature(policy.predict).parameters
+        self._memory: Any = None
+
+    def __call__(self, observation: Any, masks: Callable[[], Any]) -> Any:
+        if self.scaling is not None:
+            observation = self.scaling(observation)
+        options = {"action_masks": masks()} if self._masked else {}
+        starts = np.array([self._memory is None])
+        action, self._memory = self.policy.predict(
+            observation, self._memory, starts, self.deterministic, **options
+        )
+        return action
+
+    def contents(self) -> object:
+        """All that the actions depend on. The policy also holds what its last call left behind."""
+        policy = self.policy
+        network = [type(module) for module in policy.modules()], dict(policy.state_dict())
+        return network, self.scaling, sorted(self.training.notes.items()), self.deterministic
+
+
+def adopt(model: BaseAlgorithm) -> Actor:
+    """From a model in memory. If its env is a `VecNormalize`, the statistics come along."""
+    notes, env = notes_of(model.action_space), model.get_env()
+    if "budget" not in notes and env is not None and env.has_attr("problem"):
+        notes["budget"] = env.get_attr("problem", 0)[0].max_queries
+    normalizer: VecNormalize | None = model.get_vec_normalize_env()
+    lacks_statistics = normalizer is None and _was_normalised(vars(model))
+    training = Training(model.observation_space, model.action_space, notes, lacks_statistics)
+    # deepcopy refuses the tensors that the last step of training leaves in a policy.
+    policy = cloudpickle.loads(cloudpickle.dumps(model.policy)).to("cpu")
+    if normalizer is None or not normalizer.norm_obs:
+        return Actor(policy, training)
+    return Actor(policy, training, Scaling(normalizer))
+
+
+def load(path: Path) -> Actor:
+    """From a file. It names its policy's class, so the algorithm need not be known."""
+    if not path.is_file():
+        path = Path(f"{path}.zip") if Path(f"{path}.zip").is_file() else path
+    if not zipfile.is_zipfile(path):
+        raise InputError(f"there is no Stable-Baselines3 model at {path}")
+    warnings.warn(
+        f"Loading {path}. It holds a pickle, which can run any code: load only files you trust.",
+        stacklevel=3,
+    )
+    try:
+        data, parameters, _ = load_from_zip_file(path, device="cpu")
+        if data is None or "policy_class" not in data:
+            raise ValueError("it was not written by a model's save method")
+        policy = _policy(data)
+        weights: Any = parameters["policy"]
+        policy.load_state_dict(weights)
+    except Exception as error:
+        raise InputError(
+            f"cannot load the model {path}: {type(error).__name__}: {error}"
+        ) from error
+    spaces = data["observation_space"], data["action_space"]
+    return Actor(policy, Training(*spaces, notes_of(spaces[1]), _was_normalised(data)))
+
+
+def _policy(data: dict[str, Any]) -> BasePolicy:
+    options = dict(data.get("policy_kwargs", {}))
+    if data.get("use_sde"):
+        options["use_sde"] = True
+    if "lr_schedule" in inspect.signature(data["policy_class"]).parameters:
+        options["lr_schedule"] = lambda _: 0.0
+    policy: BasePolicy = data["policy_class"](
+        data["observation_space"], data["action_space"], **options
+    )
+    return policy
+
+
+def _was_normalised(attributes: dict[str, Any]) -> bool:
+    if "replay_buffer_class" not in attributes:
+        # An on-policy model keeps an original observation only under `VecNormalize`.
+        return attributes.get("_last_original_obs") is not None
+    if (seen := attributes.get("_last_obs")) is None:
+        return False
+    space = attributes["observation_space"]
+    return next(iterate(batch_space(space), seen)) not in space

@@ -1,0 +1,169 @@
+"""`trained`: any model, or a function of the observation, as a player for the harness."""
+
+import os
+import random
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+from typing import Any
+
+import cloudpickle
+import gymnasium as gym
+import numpy as np
+
+from rank_env import Guarantee, InputError, Problem
+from rank_env.harness.one_episode import OneEpisode
+from rank_env.identity import identity
+
+from . import setting
+from .setting import Setting, Training, Wrap
+
+
+def trained(model: Any, wrap: Wrap | None = None, *, deterministic: bool = False) -> "Trained":
+    """A player for `compare`, from a copy of `model` as it is now.
+
+    Args:
+        model: a Stable-Baselines3 or sb3-contrib model; the path of a saved one, which holds a
+            pickle; or a function from an observation to an action.
+        wrap: `wrap(env)` gives the env, or the `VecEnv`, that the model was trained on, from
+            `ActiveRank-v0`. For a model, our own wrappers are found without it.
+        deterministic: take the likeliest action instead of drawing one.
+    """
+    if wrap is not None and not callable(wrap):
+        raise InputError(f"wrap must be a function of the env, such as CertifiedStop, not {wrap!r}")
+    is_path = isinstance(model, str | os.PathLike)
+    if is_path or (hasattr(model, "policy") and hasattr(model, "learn")):
+        try:
+            from . import stock
+        except ImportError as error:
+            raise InputError(
+                f"this model needs the rl extra ({error}): in a clone, run pip install '.[rl]'"
+            ) from None
+        actor = stock.load(Path(model)) if is_path else stock.adopt(model)
+        actor.deterministic = bool(deterministic)
+        name = Path(model).name if is_path else type(model).__name__
+        return Trained(name, actor, actor.contents(), actor.training, wrap)
+    if not callable(model) or isinstance(model, type):
+        raise InputError(
+            f"{model!r} is no Stable-Baselines3 model, its file, or a function of the observation"
+        )
+    name = getattr(model, "__name__", type(model).__name__).strip("<>")
+    return Trained(name, _Function(model), model, None, wrap)
+
+
+class Trained:
+    """Plays `ActiveRank-v0` under its wrappers. The harness judges from the env beneath them.
+
+    Attributes:
+        digest: tells it from any player with other weights, code or wrappers.
+        unread: the parts that `digest` could not read.
+    """
+
+    def __init__(
+        self, name: str, actor: Any, contents: object, training: Training | None, wrap: Wrap | None
+    ) -> None:
+        self.name, self._training, self._wrap = name, training, wrap
+        try:
+            self._snapshot = cloudpickle.dumps(actor)
+        except Exception as error:
+            raise InputError(f"cannot copy {name!r} for each run: {error}") from error
+        state, code, self.unread = identity([contents, wrap])
+        self.digest = state + code
+        self._certified = setting.looks_certified(training, wrap)
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> "Trained":
+        """Each run starts from the snapshot, so there is nothing to copy."""
+        return self
+
+    @property
+    def guarantee(self) -> Guarantee:
+        return Guarantee.MONOTONE if self._certified else Guarantee.HEURISTIC
+
+    def check(self, problem: Problem) -> None:
+        self._certified = self._setting(problem).certified
+
+    def budget_for(self, problem: Problem) -> int:
+        """Observations scale with the budget, so a model keeps the one that it was trained with."""
+        return self._setting(problem).budget
+
+    def play_episode(self, env: OneEpisode, rng: np.random.Generator) -> None:
+        actor = cloudpickle.loads(self._snapshot)
+        wrap = self._setting(env.get_wrapper_attr("problem")).wrap
+        with _seeded_globals(rng):
+            wrapped = setting.wrapped(wrap, env)
+            if self._certified and not setting.is_certified(wrapped):
+                raise InputError("wrap gave a certified stop when it was checked, but not now")
+            if setting.normalizers(wrapped):
+                # The statistics of `wrap` take the place of the model's own.
+                actor.scaling = None
+            view = _Single(wrapped) if isinstance(wrapped, gym.Env) else _OnlyOfVector(wrapped)
+            observation, ended = view.reset(int(rng.integers(2**31))), False
+            while not (ended or env.over):
+                observation, ended = view.step(actor(observation, view.masks))
+
+    def _setting(self, problem: Problem) -> Setting:
+        return setting.fitting(self.name, problem, self._training, self._wrap)
+
+
+class _Function:
+    def __init__(self, function: Callable[[Any], Any]) -> None:
+        self._function = function
+
+    def __call__(self, observation: Any, masks: Callable[[], Any]) -> Any:
+        return self._function(observation)
+
+
+class _Single:
+    def __init__(self, env: gym.Env[Any, Any]) -> None:
+        self._env = env
+
+    def reset(self, seed: int) -> Any:
+        return self._env.reset(seed=seed)[0]
+
+    def step(self, action: Any) -> tuple[Any, bool]:
+        observation, _, terminated, truncated, _ = self._env.step(action)
+        return observation, terminated or truncated
+
+    def masks(self) -> Any:
+        return self._env.get_wrapper_attr("action_masks")()
+
+
+class _OnlyOfVector:
+    """The one episode of a Stable-Baselines3 `VecEnv`."""
+
+    def __init__(self, envs: Any) -> None:
+        self._envs = envs
+
+    def reset(self, seed: int) -> Any:
+        self._envs.seed(seed)
+        return _first(self._envs.reset())
+
+    def step(self, action: Any) -> tuple[Any, bool]:
+        observations, _, ended, _ = self._envs.step(np.array([action]))
+        return _first(observations), bool(ended[0])
+
+    def masks(self) -> Any:
+        return self._envs.env_method("action_masks")[0]
+
+
+def _first(batch: Any) -> Any:
+    return {key: rows[0] for key, rows in batch.items()} if isinstance(batch, dict) else batch[0]
+
+
+@contextmanager
+def _seeded_globals(rng: np.random.Generator) -> Iterator[None]:
+    """Models draw from global generators. Seed those from `rng`, and put them back afterwards."""
+    seed = int(rng.integers(2**32))
+    with ExitStack() as restore:
+        restore.callback(random.setstate, random.getstate())
+        random.seed(seed)
+        restore.callback(np.random.set_state, np.random.get_state())  # noqa: NPY002
+        np.random.seed(seed)  # noqa: NPY002
+        if (torch := sys.modules.get("torch")) is not None:
+            restore.callback(torch.set_rng_state, torch.get_rng_state())
+            torch.default_generator.manual_seed(seed)
+            # Sums round differently with other numbers of threads.
+            restore.callback(torch.set_num_threads, torch.get_num_threads())
+            torch.set_num_threads(1)
+        yield
