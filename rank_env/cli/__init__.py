@@ -2,12 +2,13 @@
 
 import os
 import sys
+import warnings
 from typing import Any
 
 import typer
 
 from ..checks import InputError
-from . import audit, compare, live, reproduce, train
+from . import audit, compare, ladder, live, reproduce, train
 from .output import BAD_INPUT, INTERRUPTED, say
 
 app = typer.Typer(
@@ -17,8 +18,15 @@ app = typer.Typer(
     rich_markup_mode=None,
 )
 for command in (
-    *(compare.compare, compare.sweep, compare.benchmark, reproduce.reproduce),
-    *(train.train, audit.audit, live.rank, live.export),
+    compare.compare,
+    compare.sweep,
+    compare.benchmark,
+    ladder.ladder,
+    reproduce.reproduce,
+    train.train,
+    audit.audit,
+    live.rank,
+    live.export,
 ):
     app.command()(command)
 
@@ -32,7 +40,9 @@ def main(arguments: list[str] | None = None) -> None:
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")
     try:
-        code = app(arguments or ["--help"], prog_name="active-rank", standalone_mode=False)
+        with warnings.catch_warnings():
+            warnings.showwarning = _show_warning
+            code = app(arguments or ["--help"], prog_name="active-rank", standalone_mode=False)
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         code = 0
@@ -47,3 +57,7 @@ def main(arguments: list[str] | None = None) -> None:
     if code == INTERRUPTED:
         say("Interrupted. If it was saving to a folder or journal, the same command goes on.")
     sys.exit(code or 0)
+
+
+def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
+    say(f"warning: {message}")

@@ -33,7 +33,7 @@ def summarize(runs: pd.DataFrame) -> pd.DataFrame:
                 row[f"{outcome}_low"], row[f"{outcome}_high"] = binomial_interval(count, len(own))
             row["errors"] = int((own["outcome"] == "error").sum())
             charged = own["charged"].to_numpy(np.float64)
-            mean, margin = charged.mean(), _margin(charged)
+            mean, margin = charged.mean(), margin_of(charged)
             complexity = own["complexity"].to_numpy(np.float64)
             finite = np.isfinite(complexity).all() and complexity.all()
             rows.append(
@@ -70,7 +70,7 @@ def paired_ratios(runs: pd.DataFrame) -> pd.DataFrame:
             ratio = margin = np.nan
             if top.any() and bottom.any():
                 ratio = top.mean() / bottom.mean()
-                margin = _margin(top / top.mean() - bottom / bottom.mean())
+                margin = margin_of(top / top.mean() - bottom / bottom.mean())
             outcomes = both[["outcome", "outcome_baseline"]]
             rows.append(
                 labels
@@ -88,7 +88,7 @@ def binomial_interval(count: int, trials: int) -> tuple[float, float]:
     return float(low), float(high)
 
 
-def _margin(values: Floats) -> float:
+def margin_of(values: Floats) -> float:
     if len(values) < 2:
         return np.nan
     return float(

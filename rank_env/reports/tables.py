@@ -12,6 +12,10 @@ from ..harness.statistics import label_columns
 
 PROVED_FOR = {Guarantee.MONOTONE.value: "monotone", Guarantee.MEANS.value: "any matrix"}
 CENSORED_NOTE = "≥: runs that hit the budget, gave up or failed are counted at the whole budget."
+COMPLEXITY_NOTE = (
+    "× complexity: queries over the instance's hardness, which is the sum of σ² d / |gaps|² over "
+    "the pairs that the goal must separate."
+)
 
 
 class Table(NamedTuple):
@@ -40,6 +44,25 @@ def summary_table(summary: pd.DataFrame) -> Table:
             + [at_least * math.isfinite(row["times_complexity"]) + figure(row["times_complexity"])]
         )
     return Table(header, rows, len(labels) + 2)
+
+
+def scorecard_table(card: pd.DataFrame) -> Table:
+    rows = []
+    for row in card.to_dict("records"):
+        row |= {count: int(row[count]) for count in ("runs", "wrong", "undecided", "errors")}
+        score = f"{row['score']:.2f} ({row['score_low']:.2f} to {row['score_high']:.2f})"
+        rows.append(
+            [
+                row["env"],
+                row["agent"],
+                PROVED_FOR.get(row["guarantee"], row["guarantee"]),
+                _rate(row, "wrong"),
+                str(row["undecided"] + row["errors"]),
+                figure(row["mean_queries"]),
+                score if math.isfinite(row["score_low"]) else figure(row["score"], 2),
+            ]
+        )
+    return Table(["env", "agent", "guarantee", "wrong", "undecided", "queries", "score"], rows, 3)
 
 
 def ratio_table(ratios: pd.DataFrame) -> Table:

@@ -1,0 +1,125 @@
+"""A player's scorecard on the ladder."""
+
+import warnings
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..agent import Guarantee
+from ..arrays import Floats
+from ..checks import InputError
+from ..envs.rules import Rules
+from ..ladder import LADDER, Rung, rung
+from .plan import Plan, Players, Point, by_name
+from .statistics import binomial_interval, margin_of
+from .study import execute
+
+COLUMNS = ["env", "skill", "agent", "guarantee", "runs", "wrong", "wrong_low", "wrong_high"]
+COLUMNS += ["undecided", "errors", "mean_queries", "mean_return", "score", "score_low"]
+COLUMNS += ["score_high", "skipped"]
+
+
+def scorecard(
+    agents: Players,
+    reference: Any,
+    *,
+    envs: list[str] | None = None,
+    runs: int = 200,
+    seed: int = 0,
+    jobs: int = 1,
+    progress: bool = False,
+) -> pd.DataFrame:
+    """A row for each rung and player, with a `score` and its 95% interval.
+
+    The score is the mean return, scaled so that giving up at once earns 0 and `reference` earns 1
+    on the same instances. Where a player cannot play a rung, `skipped` says why.
+
+    Args:
+        agents: as for `compare`. In a dict of them, a player may be a dict with one for each id.
+        reference: `rank_agents.make("adaptive")` gives the scores of the manual.
+        envs: ids of the ladder; all by default.
+    """
+    entrants = dict(agents) if isinstance(agents, Mapping) else by_name(agents)
+    rows = []
+    for each in LADDER if envs is None else map(rung, envs):
+        point = Point(each.world)
+        players = {name: _for_rung(player, each) for name, player in entrants.items()}
+        reasons = {name: _obstacle(player, each, point) for name, player in players.items()}
+        standard: Floats | None = None
+        for name, player in players.items():
+            row = {"env": each.id, "skill": each.skill, "agent": name, "skipped": reasons[name]}
+            if not reasons[name]:
+                if standard is None:
+                    played = _played("reference", reference, point, runs, seed, jobs, progress)
+                    standard = _returns(played, each)
+                played = _played(name, player, point, runs, seed, jobs, progress)
+                row |= _outcomes(played) | _score(_returns(played, each), standard)
+            rows.append(row)
+    return pd.DataFrame(rows, columns=COLUMNS)
+
+
+def _for_rung(player: Any, each: Rung) -> Any:
+    if not isinstance(player, Mapping):
+        return player
+    return {rung(env_id).id: own for env_id, own in player.items()}.get(each.id)
+
+
+def _obstacle(player: Any, each: Rung, point: Point) -> str:
+    if player is None:
+        return "it has no model for this rung"
+    by_name([player])
+    try:
+        if hasattr(player, "check"):
+            player.check(point.world.problem)
+    except InputError as error:
+        return str(error)
+    if each.certified and getattr(player, "guarantee", Guarantee.HEURISTIC) == Guarantee.HEURISTIC:
+        return "this rung admits only players with a proved error rate"
+    return ""
+
+
+def _played(
+    name: str, player: Any, point: Point, runs: int, seed: int, jobs: int, progress: bool
+) -> pd.DataFrame:
+    study = execute(Plan([point], {name: player}, runs, seed), jobs, progress=progress)
+    for caution in study.cautions:
+        warnings.warn(caution, stacklevel=3)
+    return study.runs
+
+
+def _returns(played: pd.DataFrame, each: Rung) -> Floats:
+    """What the env paid. A run that raised earns what an undecided one does."""
+    right, wrong = (played["outcome"].to_numpy() == outcome for outcome in ("right", "wrong"))
+    queries = played["queries"].to_numpy(np.float64)
+    return np.asarray(Rules(**each.settings).reward(queries, right | wrong, right))
+
+
+def _outcomes(played: pd.DataFrame) -> dict[str, Any]:
+    wrong = int(played["wrong"].sum())
+    low, high = binomial_interval(wrong, len(played))
+    return {
+        "guarantee": played["guarantee"].iloc[0],
+        "runs": len(played),
+        "wrong": wrong,
+        "wrong_low": low,
+        "wrong_high": high,
+        "undecided": int(played["undecided"].sum()),
+        "errors": int((played["outcome"] == "error").sum()),
+        "mean_queries": played["queries"].mean(),
+    }
+
+
+def _score(returns: Floats, standard: Floats) -> dict[str, float]:
+    """The ratio of mean returns, with the delta method's interval on paired runs."""
+    if standard.mean() <= 0:
+        return {"mean_return": float(returns.mean())}
+    score = float(returns.mean() / standard.mean())
+    margin = margin_of((returns - score * standard) / standard.mean())
+    return {
+        "mean_return": float(returns.mean()),
+        "score": score,
+        "score_low": score - margin,
+        "score_high": score + margin,
+    }
