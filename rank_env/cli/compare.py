@@ -10,7 +10,7 @@ from .. import checks
 from ..checks import InputError
 from . import options, players
 from .options import Group, Json, Seed, grouped
-from .output import FAILED, say, show, show_json, show_table
+from .output import FAILED, say, show_json, show_prose, show_table
 
 if TYPE_CHECKING:
     from ..harness.plan import Point
@@ -21,7 +21,8 @@ SWEPT: dict[str, Any] = {"n_experts": int, "n_tasks": int, "sparsity": int, "gap
 SWEPT |= {"delta": float, "sigma": float, "tolerance": float, "k": int, "budget": options.count}
 SWEPT |= {"family": str, "noise": str, "goal": str}
 SHORT = {"n": "n_experts", "d": "n_tasks", "s": "sparsity"}
-WORLD = options.FAMILY | options.QUESTION | options.EASING
+ENV = {"env": options.option(str, "A registered id, whose arguments are then the defaults.")}
+WORLD = ENV | options.FAMILY | options.QUESTION | options.EASING
 
 Agents = Annotated[
     list[str] | None, typer.Option(help="Names, module:Class or model files, separated by commas.")
@@ -117,11 +118,14 @@ def _study(
     if as_json:
         show_json(summary.to_dict("records"))
     else:
-        show(plan.describe())
+        show_prose(plan.describe())
         show_table(tables.summary_table(summary))
-        show("Intervals are 95%. Guarantee: the matrices on which the error rate is proved.")
+        show_prose("Intervals are 95%. Guarantee: the matrices on which the error rate is proved.")
+        show_prose(tables.COMPLEXITY_NOTE)
         if summary["censored"].any():
-            show(tables.CENSORED_NOTE + " --budget raises it." * bool(summary["undecided"].any()))
+            show_prose(
+                tables.CENSORED_NOTE + " --budget raises it." * bool(summary["undecided"].any())
+            )
     for caution in study.cautions:
         say(f"warning: {caution}")
     if "out" in running:

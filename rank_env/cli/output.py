@@ -2,13 +2,13 @@
 
 import json
 import math
+import os
 import sys
+import textwrap
 from typing import TYPE_CHECKING, Any
 
-from rich import box
+from rich.cells import cell_len
 from rich.console import Console
-from rich.table import Table as RichTable
-from rich.text import Text
 
 from ..escaping import printable
 
@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from ..reports.tables import Table
 
 FAILED, BAD_INPUT, UNDECIDED, INTERRUPTED = 1, 2, 3, 130
+GUTTER = "  "
 
 
 def say(message: str) -> None:
@@ -26,15 +27,46 @@ def show(line: str = "") -> None:
     print(printable(line))
 
 
+def show_prose(text: str) -> None:
+    """Lines break between words, not where the terminal ends."""
+    print(textwrap.fill(printable(text), int(min(_width(), 10**6)), break_on_hyphens=False))
+
+
 def show_table(table: "Table") -> None:
-    shown = RichTable(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False, padding=(0, 1, 0, 0))
-    for at, name in enumerate(table.header):
-        shown.add_column(
-            name, justify="left" if at < table.text_columns else "right", overflow="fold"
-        )
-    for row in table.rows:
-        shown.add_row(*(Text(printable(cell)) for cell in row))
-    Console(width=None if sys.stdout.isatty() else 400).print(shown)
+    """No word or number is ever broken. Too wide a table goes on below, with its names again."""
+    lines = [[printable(cell) for cell in line] for line in (table.header, *table.rows)]
+    widths = [max(map(cell_len, column)) for column in zip(*lines, strict=True)]
+    for number, columns in enumerate(_parts(widths, table, _width())):
+        padded = [
+            [_padded(line[at], widths[at], at < table.text_columns) for at in columns]
+            for line in lines
+        ]
+        padded.insert(1, ["─" * widths[at] for at in columns])
+        if number:
+            print()
+        print("\n".join(GUTTER.join(line).rstrip() for line in padded))
+
+
+def _width() -> float:
+    return Console().width if sys.stdout.isatty() or "COLUMNS" in os.environ else math.inf
+
+
+def _parts(widths: list[int], table: "Table", width: float) -> list[list[int]]:
+    """The columns of each part. All begin with those that name a row."""
+    names = [at for at in range(table.text_columns) if table.header[at] != "guarantee"]
+    parts = [list(names)]
+    for at in range(len(widths)):
+        if at not in names:
+            needed = sum(widths[column] + len(GUTTER) for column in parts[-1]) + widths[at]
+            if needed > width and len(parts[-1]) > len(names):
+                parts.append(list(names))
+            parts[-1].append(at)
+    return parts
+
+
+def _padded(cell: str, width: int, left: bool) -> str:
+    padding = " " * (width - cell_len(cell))
+    return cell + padding if left else padding + cell
 
 
 def show_json(data: Any) -> None:

@@ -90,23 +90,26 @@ def heat_maps(
 ) -> None:
     """The true gaps, then where each agent spent its queries. Keys of `shares` are labels."""
     panels = figure.subplots(len(shares) + 1, 1, sharex=True, squeeze=False)[:, 0]
-    reach = float(np.abs(gaps).max()) or 1.0
-    image = panels[0].imshow(gaps, aspect="auto", cmap="RdBu", vmin=-reach, vmax=reach)
+    n_rows, n_columns = gaps.shape
+    # The last expert leads nobody.
+    leads, reach = gaps[: max(n_rows - 1, 1)], float(np.abs(gaps).max()) or 1.0
+    image = panels[0].imshow(leads, aspect="auto", cmap="coolwarm_r", vmin=-reach, vmax=reach)
     figure.colorbar(image, ax=panels[0], aspect=8, label="gap")
     panels[0].set_title("true lead over the next expert", loc="left")
+    name_ticks(panels[0].yaxis, experts and experts[:-1], len(leads), "experts, best first")
     relative = {name: share / (share.mean() or 1) for name, share in shares.items()}
     most = max(3, *(share.max() for share in relative.values()))
     norm = LogNorm(1 / most, most, clip=True)
     for axes, (name, share) in zip(panels[1:], relative.items(), strict=True):
-        image = axes.imshow(np.maximum(share, 1e-9), aspect="auto", cmap="PuOr_r", norm=norm)
+        image = axes.imshow(np.maximum(share, 1e-9), aspect="auto", cmap="viridis", norm=norm)
         axes.set_title(name, loc="left")
     bar = figure.colorbar(image, ax=list(panels[1:]), aspect=8 * len(shares), format="%g")
     bar.set_label("queries, relative to an even spread")
     bar.ax.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
     bar.ax.yaxis.set_minor_formatter(NullFormatter())
-    for axes in panels:
-        name_ticks(axes.yaxis, experts, gaps.shape[0], "experts, best first")
-    name_ticks(panels[-1].xaxis, tasks, gaps.shape[1], "tasks, by the neighbours they separate")
+    for axes in panels[1:]:
+        name_ticks(axes.yaxis, experts, n_rows, "experts, best first")
+    name_ticks(panels[-1].xaxis, tasks, n_columns, "tasks, by the neighbours they separate")
 
 
 def name_ticks(axis: Any, names: list[str] | None, size: int, description: str) -> None:

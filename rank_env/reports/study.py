@@ -26,7 +26,9 @@ def write_report(study: Study, folder: Path) -> None:
     (folder / "table.tex").write_text(tables.as_latex(table), encoding="utf-8")
 
     text = f"{study.plan.describe()} Intervals are 95%, and exact for rates. "
-    text += tables.CENSORED_NOTE * bool(summary["censored"].any())
+    text += tables.COMPLEXITY_NOTE
+    if summary["censored"].any():
+        text += f" {tables.CENSORED_NOTE}"
     sections = [Section("Results", text, table=table)]
     single = not label_columns(runs)
     sections.append(_distribution(runs, folder) if single else _sweep(summary, folder))

@@ -104,3 +104,14 @@ main()
     assert json.loads(played.stdout)[0]["undecided"] == 0
     assert "'.[rl]'" in python("-c", script, "train", "--out", tmp_path / "m").stderr
     assert "'.[cluster]'" in python("-c", script, "compare", "--scheduler", "127.0.0.1:1").stderr
+
+
+def test_a_narrow_terminal_breaks_no_word_or_number(cli, monkeypatch):
+    command = "compare", "--runs", 3, "--agents", "paper,heckel-ar,track-and-stop-heuristic"
+    monkeypatch.delenv("COLUMNS", raising=False)
+    wide = cli(*command, "--goal", "best", "--budget", 9000)[1]
+    monkeypatch.setenv("COLUMNS", "80")
+    narrow = cli(*command, "--goal", "best", "--budget", 9000)[1]
+    assert max(map(len, narrow.splitlines())) <= 80 < max(map(len, wide.splitlines()))
+    assert {*narrow.split()} == {*wide.split()}
+    assert "× complexity: " in wide
