@@ -17,11 +17,14 @@ from .baselines.track_and_stop import TrackAndStop
 from .betting import Betting
 from .paper import Paper
 from .rl.agent import Learned
+from .rl.free_agent import FreePlayer
+from .rl.free_model import is_free_model
 
 _AGENTS: dict[str, Callable[..., Agent]] = {
     "adaptive": Adaptive,
     "betting": Betting,
     "ppo": Learned,
+    "ppo-free": FreePlayer,
     "paper": Paper,
     "paper-printed": partial(Paper, printed_threshold=True),
     "uniform": Uniform,
@@ -48,8 +51,12 @@ def make(name: str, **options: Any) -> Agent:
     name = str(name)
     if name in _AGENTS:
         build = _AGENTS[name]
+    elif Path(name).suffix == ".zip":
+        raise InputError(
+            f"{name} is no agent of its own: compare takes it as rank_agents.trained({name!r})"
+        )
     elif Path(name).is_file() and Path(name).suffix != ".py":
-        build = partial(Learned, name)
+        build = partial(FreePlayer if is_free_model(name) else Learned, name)
     elif ":" in name:
         build = _import(name)
     elif Path(name).suffix or len(Path(name).parts) > 1:

@@ -3,6 +3,8 @@
 import io
 import json
 import zipfile
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -26,23 +28,35 @@ def save(path: Path, policy: BasePolicy, record: dict[str, Any]) -> None:
     write_atomically(path, buffer.getvalue())
 
 
+def record_in(path: Path) -> dict[str, Any]:
+    with _opened(path) as arrays:
+        record: dict[str, Any] = json.loads(str(arrays["record"]))
+        if (record.pop("format"), record.pop("version")) != (FORMAT, VERSION):
+            raise ValueError("its format needs a newer release")
+    return record
+
+
 def restore(path: Path, policy: BasePolicy) -> dict[str, Any]:
     """Load the weights and the optimiser into `policy`, and return the saved record."""
-    try:
-        with np.load(path, allow_pickle=False) as arrays:
-            record: dict[str, Any] = json.loads(str(arrays["record"]))
-            if (record.pop("format"), record.pop("version")) != (FORMAT, VERSION):
-                raise ValueError("its format needs a newer release")
-            weights, optimizer = {}, policy.optimizer.state_dict()
-            for name in arrays.files:
-                kind, *keys = name.split("/")
-                if kind == "policy":
-                    weights[keys[0]] = torch.tensor(arrays[name])
-                elif kind == "optimizer":
-                    moments = optimizer["state"].setdefault(int(keys[0]), {})
-                    moments[keys[1]] = torch.tensor(arrays[name])
+    record = record_in(path)
+    with _opened(path) as arrays:
+        weights, optimizer = {}, policy.optimizer.state_dict()
+        for name in arrays.files:
+            kind, *keys = name.split("/")
+            if kind == "policy":
+                weights[keys[0]] = torch.tensor(arrays[name])
+            elif kind == "optimizer":
+                moments = optimizer["state"].setdefault(int(keys[0]), {})
+                moments[keys[1]] = torch.tensor(arrays[name])
         policy.load_state_dict(weights)
         policy.optimizer.load_state_dict(optimizer)
+    return record
+
+
+@contextmanager
+def _opened(path: Path) -> Iterator[Any]:
+    try:
+        with np.load(path, allow_pickle=False) as arrays:
+            yield arrays
     except (OSError, EOFError, ValueError, KeyError, RuntimeError, zipfile.BadZipFile) as error:
         raise InputError(f"cannot resume from {path}: {error}") from None
-    return record

@@ -1,5 +1,6 @@
 """`train`: a learned agent."""
 
+import shlex
 from importlib.util import find_spec
 from pathlib import Path
 from typing import Annotated
@@ -14,7 +15,9 @@ from .output import show, show_json
 Steps = Annotated[
     int | None,
     typer.Option(
-        help="Training steps in all; 6e6 by default.", parser=options.count, metavar="COUNT"
+        help="Training steps in all; by default 6e6 for ppo and 2e6 for ppo-free.",
+        parser=options.count,
+        metavar="COUNT",
     ),
 ]
 
@@ -25,14 +28,17 @@ def train(
     out: Annotated[
         Path, typer.Option(help="The model file. Training resumes from its checkpoint.")
     ],
+    agent: Annotated[str, typer.Option(help="ppo, or ppo-free (heuristic).")] = "ppo",
     steps: Steps = None,
     seed: Seed = 0,
     world: Group,
     as_json: Json = False,
 ) -> None:
-    """Train a sampling rule with PPO, under the certified stop.
+    """Train a learned agent.
 
-    By default on 2 experts and 10 tasks, with the paper's gaps on 1 to 3 of them.
+    ppo learns where to sample under the certified stop; by default on 2 experts and 10 tasks,
+    with the paper's gaps on 1 to 3 of them. ppo-free also learns when to stop and what to
+    declare, with no guarantee; by default on the problem of ActiveRank-v0.
     """
     if find_spec("stable_baselines3") is None:
         raise InputError("train needs the rl extra: in a clone, run pip install '.[rl]'")
@@ -41,7 +47,7 @@ def train(
     from ..harness.study import progress_bar
     from ..reports.learning import write_learning_curve
 
-    steps = training.DEFAULT_STEPS if steps is None else steps
+    steps = training.default_steps(agent) if steps is None else steps
     with progress_bar(True) as bar:
         task = bar.add_task("training", total=steps)
 
@@ -49,11 +55,21 @@ def train(
             latest = "training" if queries is None else f"{queries:,.0f} queries an episode"
             bar.update(task, completed=done, description=latest)
 
-        agent = training.train(out, steps=steps, seed=seed, on_progress=advance, **world)
-    record, curve = agent.model.training, Path(f"{out}.curve.png")
-    write_learning_curve(record["curve"], curve)
+        player = training.train(
+            out, agent=agent, steps=steps, seed=seed, on_progress=advance, **world
+        )
+    record, curve = player.model.training, Path(f"{out}.curve.png")
+    write_learning_curve(record["curve"], curve, record.get("failures", []))
     if as_json:
         show_json({"model": str(out), "learning_curve": str(curve), **record})
     else:
         show(f"Trained for {record['steps']:,} steps. Model: {out}. Learning curve: {curve}")
-        show(f"Compare it: active-rank compare --agents {out},adaptive --family paper -n 2 -d 10")
+        show(f"Compare it: {_comparison(out, record['settings'])}")
+
+
+def _comparison(out: Path, settings: Group) -> str:
+    words = ["active-rank", "compare", "--agents", f"{out},adaptive"]
+    for name, value in settings.items():
+        text = "-".join(map(str, value)) if isinstance(value, list) else str(value)
+        words += [f"--{name.replace('_', '-')}", text]
+    return shlex.join(words)

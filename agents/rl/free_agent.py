@@ -1,0 +1,60 @@
+"""`ppo-free`: a network that queries, stops and declares. Heuristic."""
+
+import math
+from pathlib import Path
+
+import numpy as np
+
+from rank_env import Agent, Answer, Guarantee, Problem, Queries
+from rank_env.envs import free_play
+from rank_env.envs.rules import QUERY
+from rank_env.messages import Play
+from rank_env.tally import Tally
+
+from .free_model import SHIPPED, FreeModel
+
+
+class FreePlayer(Agent):
+    """Plays a `FreeModel`, or the file that holds one. Its error rate is measured, not proved.
+
+    At another delta than its training's, a score counts as more or less than one, in the ratio of
+    the two log(1 / delta).
+    """
+
+    name = "ppo-free"
+    guarantee = Guarantee.HEURISTIC
+
+    def __init__(self, model: FreeModel | str | Path = SHIPPED) -> None:
+        self.model = model if isinstance(model, FreeModel) else FreeModel.load(model)
+
+    def check(self, problem: Problem) -> None:
+        super().check(problem)
+        if problem.n_experts > 1:
+            free_play.check(problem)
+
+    def play(self, problem: Problem, rng: np.random.Generator) -> Play:
+        self.check(problem)
+        return self._play(problem, rng)
+
+    def _play(self, problem: Problem, rng: np.random.Generator) -> Play:
+        n, tally, spent = problem.n_experts, Tally(problem), 0
+        discount = math.log(self.model.delta) / math.log(problem.delta)
+        places, order = np.zeros(n, np.int64), list[int]()
+        while n > 1 and len(order) < problem.n_places:
+            sums = discount * tally.counts, discount * tally.totals
+            action = self.model.actions(free_play.features(problem, *sums, places)[None], n, rng)[0]
+            kind, expert, task, log2_repeats = free_play.raw_action(
+                problem, action, discount * spent, free_play.LOG2_REPEATS
+            ).tolist()
+            if kind != QUERY:
+                order.append(expert)
+                places[expert] = len(order)
+                continue
+            repeats = max(round(2**log2_repeats / discount), 1)
+            if spent + repeats > problem.max_queries:
+                break
+            spent += repeats
+            queries = Queries(expert, task, repeats)
+            tally.add(queries, np.asarray((yield queries), np.float64))
+        declared = n == 1 or len(order) == problem.n_places
+        return Answer(dict.fromkeys(order + tally.order().tolist()), declared)

@@ -1,0 +1,86 @@
+"""A Stable-Baselines3 policy for `PairFeatures(QueryOrDeclare(env))`."""
+
+from typing import Any
+
+import torch
+from gymnasium import spaces
+from stable_baselines3.common.type_aliases import Schedule
+from torch import nn
+
+from rank_env import InputError
+from rank_env.envs.free_play import FEATURES
+
+from . import free_network
+from .free_model import FreeModel
+from .scoring_policy import OpenAware, ScoringPolicy
+
+CRITIC_WIDTH = 64
+
+
+class FreeNetwork(OpenAware):
+    """The weights of `free_network`, and a critic that pools its pairs."""
+
+    def __init__(self, n: int, d: int) -> None:
+        super().__init__()
+        self.n, self.d = n, d
+        self.weights = nn.ParameterDict()
+        for name, (inputs, outputs) in free_network.SHAPES.items():
+            # Small last layers start the policy near uniform.
+            scale = 0.01 if outputs == 1 else inputs**-0.5
+            self.weights[name] = nn.Parameter(scale * torch.randn(inputs, outputs))
+            self.weights[f"{name}_bias"] = nn.Parameter(torch.zeros(outputs))
+        pooled = 2 * free_network.SHAPES["field"][1]
+        self.critic = nn.Sequential(nn.Linear(pooled, CRITIC_WIDTH), nn.Tanh())
+
+    def forward(self, observations: torch.Tensor) -> tuple[torch.Tensor, torch.Tensor]:
+        features = observations.reshape(len(observations), -1, self.d, len(FEATURES))
+        features = self.with_plain_open(features)
+        logits, pairs = free_network.forward(torch, dict(self.weights), features, self.n)
+        return logits, self.critic(torch.cat([pairs.mean(dim=1), pairs.amax(dim=1)], dim=1))
+
+    def forward_actor(self, observations: torch.Tensor) -> torch.Tensor:
+        return self.forward(observations)[0]
+
+    def forward_critic(self, observations: torch.Tensor) -> torch.Tensor:
+        return self.forward(observations)[1]
+
+
+class FreePolicy(ScoringPolicy):
+    """The policy of `ppo-free`. It masks its own actions, and no weight depends on n or d."""
+
+    def __init__(
+        self,
+        observation_space: spaces.Space[Any],
+        action_space: spaces.Space[Any],
+        lr_schedule: Schedule,
+        **options: Any,
+    ) -> None:
+        if options.pop("net_arch", None) or options.get("activation_fn", nn.Tanh) is not nn.Tanh:
+            raise InputError("FreePolicy has a fixed network: drop net_arch and activation_fn")
+        super().__init__(observation_space, action_space, lr_schedule, [], **options)
+
+    def _build(self, lr_schedule: Schedule) -> None:
+        network = FreeNetwork(*_size(self.observation_space, self.action_space))
+        self._install(network, CRITIC_WIDTH, lr_schedule)
+
+    def export(self, training: dict[str, Any] | None = None, delta: float = 0.05) -> FreeModel:
+        """The actor, for `FreePlayer`, which plays it without PyTorch."""
+        network = self.mlp_extractor
+        assert isinstance(network, FreeNetwork)
+        if network.normalised:
+            raise InputError(
+                "this policy met normalised observations, which a FreeModel cannot hold: play it "
+                "with rank_agents.trained(model)"
+            )
+        weights = {k: v.detach().cpu().numpy().copy() for k, v in network.weights.items()}
+        return FreeModel(weights, delta, training=training or {})
+
+
+def _size(observations: spaces.Space[Any], actions: spaces.Space[Any]) -> tuple[int, int]:
+    """The one (n, d) with n (d + 1) actions and these many features."""
+    n_actions = int(getattr(actions, "n", 0))
+    for n in range(2, n_actions // 2 + 1):
+        d = n_actions // n - 1
+        if n * (d + 1) == n_actions and observations.shape == (n * (n - 1) * d * len(FEATURES),):
+            return n, d
+    raise InputError("FreePolicy needs the spaces of PairFeatures(QueryOrDeclare(env))")

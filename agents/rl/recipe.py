@@ -1,0 +1,44 @@
+"""What the training loop needs to know of an agent."""
+
+from abc import ABC, abstractmethod
+from typing import Any
+
+import numpy as np
+from stable_baselines3 import PPO
+
+from rank_env import InputError, Instance
+from rank_env.world import World
+
+# The settings, seed, steps and learning curve of a training run, and what its recipe adds.
+Record = dict[str, Any]
+
+
+class Recipe(ABC):
+    """Holds a `learner` on the family that `settings` describe."""
+
+    learner: PPO
+    settings: dict[str, Any]
+    default_steps: int
+    learning_rate: float
+
+    @abstractmethod
+    def prepare(self, record: Record, share_done: float) -> None:
+        """Set what changes as training goes on, before an update."""
+
+    @abstractmethod
+    def export(self, record: Record) -> Any:
+        """The model as it is after an update. It has a `save` method."""
+
+    @abstractmethod
+    def finish(self, record: Record, rng: np.random.Generator) -> Any:
+        """The agent, with the final `model`."""
+
+
+def typical_complexity(world: World, seed: int) -> float:
+    """The median complexity of the family, in queries."""
+    sample = world.draw(np.random.default_rng(seed), 8)
+    complexities = [Instance(means).complexity(world.goal, world.k or 1) for means in sample]
+    typical = float(np.median(complexities)) * world.problem.scale**2
+    if not np.isfinite(typical):
+        raise InputError("the experts are tied, so there is nothing to learn: set a gap above 0")
+    return typical
