@@ -21,11 +21,12 @@ from .recipe import Recipe, Record, typical_complexity
 from .vec_env import BatchedVecEnv
 
 # Training aims at this share of delta, so that a measured error rate seldom passes delta.
-TARGET_SHARE = 0.7
+TARGET_SHARE = 0.75
 RATE = 0.003
-BUDGET_MULTIPLE = 300
+# A right answer is worth at most this many times the complexity, in queries.
+WORTH_MULTIPLE = 300
 # The final caution is fitted on one episode for this many training steps, within this range.
-STEPS_PER_TRIAL, CAUTIONS = 150, (-1.0, 4.0)
+STEPS_PER_TRIAL, CAUTIONS = 120, (-1.0, 3.0)
 
 
 class FreeRecipe(Recipe):
@@ -35,12 +36,14 @@ class FreeRecipe(Recipe):
         self.settings, world = settings, World.of(settings)
         self._problem = problem = world.problem
         free_play.check(problem)
-        budget = max(BUDGET_MULTIPLE * typical_complexity(world, seed), DEFAULT_BUDGET)
-        self._arguments = {"budget": min(int(budget), checks.MAX_QUERIES)} | settings
+        worth = max(WORTH_MULTIPLE * typical_complexity(world, seed), 2**10)
+        budget = min(max(int(worth), DEFAULT_BUDGET), checks.MAX_QUERIES)
+        self._arguments = {"budget": budget} | settings
         pair_cells = problem.n_experts * (problem.n_experts - 1) * problem.n_tasks
         # Fewer episodes at once in a large game, so that a rollout fits in memory.
         self._envs = min(envs, max(free_play.MAX_PAIR_CELLS // 16 // pair_cells, 1))
         self._env = self._make_env(AutoresetMode.SAME_STEP)
+        self._env.error_target.worth = self._env.error_target.most = worth
         self.learner = PPO(
             FreePolicy,
             BatchedVecEnv(self._env),

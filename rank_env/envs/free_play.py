@@ -108,11 +108,12 @@ def raw_action(problem: Problem, action: Each, spent: Each, log2_repeats: int) -
 class ErrorTarget:
     """Pays 1 for a right answer, and moves the cost of a query to hold failures at `target`.
 
-    A penalty for wrong answers would teach a beginner never to declare. Here queries start as
-    cheap as the budget allows, and grow dearer only while the policy fails less than it may.
+    A penalty for wrong answers would teach a beginner never to declare. Here queries start
+    cheap, and grow dearer only while the policy fails less than it may.
 
     Attributes:
         worth: how many queries a right answer is worth: the Lagrange multiplier.
+        most: where it starts, and its limit: the budget.
     """
 
     def __init__(self, problem: Problem, target: float | None, rate: float) -> None:
@@ -120,11 +121,11 @@ class ErrorTarget:
         if not 0 < self.target < 1:
             raise InputError(f"target must lie strictly between 0 and 1, not {self.target:g}")
         self.rate = checks.finite_number("rate", rate, 0)
-        self.worth = self._most = float(problem.max_queries)
+        self.worth = self.most = float(problem.max_queries)
 
     def reward(self, queries: Each, right: Each) -> Each:
         return right - queries / self.worth
 
     def adjust(self, episodes: int, failures: int) -> None:
         log_worth = math.log(self.worth) + self.rate * (failures - self.target * episodes)
-        self.worth = math.exp(min(max(log_worth, 0), math.log(self._most)))
+        self.worth = math.exp(min(max(log_worth, 0), math.log(self.most)))
