@@ -14,7 +14,7 @@ from .checks import InputError
 from .problem import Problem
 
 # Means that differ by rounding alone are ties.
-ROUNDING = 8 * float(np.finfo(np.float64).eps)
+ROUNDING = 64 * float(np.finfo(np.float64).eps)
 
 
 class Instance:
@@ -121,7 +121,8 @@ def _matrix(means: ArrayLike) -> Floats:
     if isinstance(means, np.ndarray) and means.ndim == 2:
         checks.matrix_size(*means.shape)
     try:
-        matrix = np.array(means, dtype=np.float64)
+        # NumPy sums a row pairwise, and so to within rounding, only where it is contiguous.
+        matrix = np.array(means, dtype=np.float64, order="C")
     except (TypeError, ValueError):
         raise InputError("means must be numbers in rows of equal length, not ragged") from None
     if matrix.ndim != 2:

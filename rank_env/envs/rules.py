@@ -83,7 +83,7 @@ class Rules:
         """
         n, k = self.problem.n_experts, self.problem.n_chosen
         order = np.where(places > 0, places, n + 1).argsort(axis=-1, kind="stable")
-        scores = np.take_along_axis(means.mean(axis=-1), order, axis=-1)
+        scores = np.take_along_axis(np.ascontiguousarray(means).mean(axis=-1), order, axis=-1)
         slack = self.problem.tolerance + ROUNDING * np.abs(means).max(axis=(-2, -1))
         if self.problem.goal == "ranking":
             excess = scores - np.minimum.accumulate(scores, axis=-1)

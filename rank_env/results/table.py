@@ -38,7 +38,10 @@ class Results:
     @cached_property
     def means(self) -> Floats:
         """(n, d): the mean score of each cell."""
-        return np.clip(self._by_cell(self.scores) / self.counts, *self.bounds)
+        # `bincount` would add one by one, and drift by more than ties are allowed to differ.
+        sizes, by_cell = self.counts.ravel(), self.scores[np.argsort(self.cells, kind="stable")]
+        totals = np.add.reduceat(by_cell, sizes.cumsum() - sizes).reshape(self.counts.shape)
+        return np.clip(totals / self.counts, *self.bounds)
 
     @cached_property
     def variances(self) -> Floats:

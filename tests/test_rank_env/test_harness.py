@@ -8,7 +8,17 @@ import pytest
 from scipy import stats
 
 import rank_agents
-from rank_env import Agent, Answer, InputError, Queries, compare, paired_ratios, summarize, sweep
+from rank_env import (
+    Agent,
+    Answer,
+    InputError,
+    Queries,
+    Results,
+    compare,
+    paired_ratios,
+    summarize,
+    sweep,
+)
 from rank_env.harness import executors, folder
 from rank_env.harness.statistics import binomial_interval
 from support import FIXTURES, Guesser
@@ -164,3 +174,18 @@ def test_all_cores_means_those_that_the_process_may_use(monkeypatch):
     monkeypatch.setattr(executors, "locally", lambda *a: used.append(a[2]) or locally(*a))
     compare([Guesser()], runs=1, jobs=-1)
     assert used == [1]
+
+
+def recorded(rows):
+    cells = np.repeat(np.arange(len(rows)), rows.shape[1])
+    return Results(list("ab"), ["task"], cells, rows.ravel(), (0, 1))
+
+
+@pytest.mark.parametrize("size", [1000, 200_000])
+@pytest.mark.parametrize("layout", [np.asfortranarray, np.ascontiguousarray, recorded])
+def test_an_exact_tie_is_right_in_either_order_however_it_is_summed(layout, size):
+    scores = np.sort(np.random.default_rng(0).choice([0.1, 0.7, 0.3], size))
+    for rows in [scores, scores[::-1]], [scores[::-1], scores]:
+        assert compare([Guesser()], runs=1, means=layout(np.array(rows)))["outcome"][0] == "right"
+    rows = np.array([scores, scores[::-1] + 1e-12])
+    assert compare([Guesser()], runs=1, means=layout(rows))["outcome"][0] == "wrong"
