@@ -1,5 +1,7 @@
 """The players of active-rank, and live ranking."""
 
+from rank_env import moved
+
 from .live.ranking import rank
 from .live.result import Result
 from .live.scoring import ScoreError
@@ -8,3 +10,12 @@ from .registry import make, names
 from .rl.trained import trained
 
 __all__ = ["Query", "Result", "ScoreError", "Study", "make", "names", "rank", "trained"]
+
+moved.forward(
+    __name__,
+    {
+        "betting.fixed": "betting.even.fixed",
+        "betting.noisy": "betting.even.noisy",
+        "betting.wagers": "betting.even.wagers",
+    },
+)

@@ -21,8 +21,11 @@ class MeanRace(Race):
     draws its own tasks, and the test pays for their spread.
     """
 
-    def __init__(self, problem: Problem, *, retire: bool, draw_tasks: bool) -> None:
-        super().__init__(problem, Standings(problem, tolerant=True))
+    def __init__(
+        self, problem: Problem, *, retire: bool, draw_tasks: bool, always_eliminate: bool = False
+    ) -> None:
+        eliminate = always_eliminate or not problem.tolerance
+        super().__init__(problem, Standings(problem, tolerant=True, eliminate=eliminate))
         n = problem.n_experts
         self._retire = retire
         self._draw_tasks = draw_tasks and problem.mean_bounds is not None and not problem.fixed
@@ -93,7 +96,7 @@ class MeanRace(Race):
         if standings.tolerance:
             log_near = evidence.log_mean_evidence(lead + standings.tolerance * weight, variance)
         standings.record(winners, losers, evidence.log_mean_evidence(lead, variance), log_near)
-        if standings.by_elimination:
+        if standings.by_elimination and not standings.done:
             self._sums[:, -1, losers] += step
             standings.rule_out(losers, evidence.log_mean_evidence(*self._sums[:2, -1, losers]))
 

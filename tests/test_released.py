@@ -1,5 +1,6 @@
 """What the first release played and stored, the present one plays and opens."""
 
+import importlib
 import json
 import shutil
 
@@ -7,6 +8,7 @@ import numpy as np
 import pytest
 
 import seeded_episodes
+from rank_agents import Study
 from support import FIXTURES
 
 
@@ -32,3 +34,35 @@ def test_training_goes_on_from_a_checkpoint_of_format_1(tmp_path, monkeypatch):
     after = training.train(out, steps=4096, family="sparse", gap=1.0, n_tasks=2).model
     assert (before.training["steps"], after.training["steps"]) == (2048, 4096)
     assert 0 < np.abs(after.layers[0][0] - before.layers[0][0]).max() < 0.02
+
+
+VERDICTS = json.loads((FIXTURES / "journals-v1" / "verdicts.json").read_text())
+
+
+@pytest.mark.parametrize("name", VERDICTS)
+def test_a_journal_of_format_1_keeps_its_verdict_and_goes_on(name, tmp_path):
+    journal, then = tmp_path / "study.sqlite", VERDICTS[name]
+    shutil.copy(FIXTURES / "journals-v1" / f"{name}.sqlite", journal)
+    with Study.open(journal) as study:
+        now = study.result()
+        assert study.done
+    for field in "order", "certified", "queries", "contenders":
+        assert getattr(now, field) == then[field]
+    assert {*map(tuple, then["beats"])} <= {*now.beats}
+
+    skill = {"a": 0.15, "b": 0.5, "c": 0.85, "d": 0.6}
+    with Study.open(journal, budget=10**5) as study:
+        while queries := study.ask():
+            assert not then["certified"]
+            for query in queries:
+                study.tell(query, skill[query.expert])
+        finished = study.result()
+    with Study.open(journal) as study:
+        assert study.result() == finished
+    assert (finished.certified, finished.order[0]) == (True, "c")
+
+
+def test_every_module_of_the_first_release_can_be_imported():
+    pytest.importorskip("stable_baselines3")
+    for name in (FIXTURES / "modules-v1.txt").read_text().split():
+        assert importlib.import_module(name).__doc__

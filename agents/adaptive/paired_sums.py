@@ -60,6 +60,11 @@ class PairedSums:
         result[0, a > b] *= -1
         return result
 
+    def rebuilt(self, a: Ints, b: Ints) -> Floats:
+        """`sums`, from the rounds alone and leaving no trace."""
+        pairs = zip(a.tolist(), b.tolist(), strict=True)
+        return np.stack([self._since(0, *pair) for pair in pairs], axis=1)
+
     def _since(self, first: int, a: int, b: int) -> Floats:
         if first == len(self._rounds):
             return np.zeros((2, self._d))

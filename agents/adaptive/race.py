@@ -8,7 +8,7 @@ from rank_env import Answer, Problem, Queries, evidence
 from rank_env.arrays import Floats, Ints
 
 from ..race import Race, Round
-from ..standings import Standings
+from ..standings import Claims, Standings
 from . import allocation
 from .paired_sums import PairedSums, Scored
 from .pooled import Pooled
@@ -69,11 +69,13 @@ class MonotoneRace(Race):
         self._review()
 
     def answer(self) -> Answer:
+        report = None
         if self.standings.by_elimination:
             # These pairs serve the report only, so they are tested no sooner than now.
             order = self.standings.consistent(self._order)
-            self._test_pairs(np.full(len(order) - 1, order[0]), order[1:])
-        return self.standings.answer(self._guess())
+            a, b = np.full(len(order) - 1, order[0]), order[1:]
+            report = _both_ways(a, b, self._paired.rebuilt(a, b))
+        return self.standings.answer(self._guess(), report)
 
     def _guess(self) -> Ints:
         if (
@@ -123,8 +125,7 @@ class MonotoneRace(Race):
         return Hunches(log_odds, promise, rate)
 
     def _test_pairs(self, a: Ints, b: Ints) -> None:
-        both_ways, _ = evidence.log_monotone_evidence(*self._paired.sums(a, b))
-        self.standings.record(np.concatenate([a, b]), np.concatenate([b, a]), both_ways.T.ravel())
+        self.standings.record(*_both_ways(a, b, self._paired.sums(a, b)))
 
     def _test_losers(self, experts: Ints) -> None:
         both_ways, _ = evidence.log_monotone_evidence(*self._not_best[:, experts])
@@ -159,3 +160,8 @@ class MonotoneRace(Race):
         np.minimum.at(odds, a, self._hunches.log_odds)
         np.maximum.at(odds, b, -self._hunches.log_odds)
         self._order[places] = racing[np.argsort(-odds[racing], kind="stable")]
+
+
+def _both_ways(a: Ints, b: Ints, sums: Floats) -> Claims:
+    log_evidence, _ = evidence.log_monotone_evidence(*sums)
+    return np.concatenate([a, b]), np.concatenate([b, a]), log_evidence.T.ravel()

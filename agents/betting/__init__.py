@@ -1,13 +1,9 @@
 """`betting`: the order of mean scores, with no assumption on the matrix."""
 
-from dataclasses import replace
-
 from rank_env import Guarantee, Problem
 
-from ..mean_race import MeanRace
 from ..race import Race, RacingAgent
-from .fixed import FixedRace
-from .noisy import NoisyRace
+from .even import even_race
 
 
 class Betting(RacingAgent):
@@ -21,8 +17,4 @@ class Betting(RacingAgent):
     uses_tolerance = uses_fixed = True
 
     def race(self, problem: Problem) -> Race:
-        if problem.fixed and problem.mean_bounds is not None:
-            return FixedRace(replace(problem, bounds=problem.mean_bounds))
-        if problem.bounds is not None:
-            return NoisyRace(problem)
-        return MeanRace(problem, retire=True, draw_tasks=True)
+        return even_race(problem)

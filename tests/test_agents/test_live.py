@@ -268,3 +268,18 @@ def test_the_export_reads_back_with_its_names(cli, journal, tmp_path):
 def test_bad_input_costs_no_query(change, cause):
     with pytest.raises(InputError, match=cause):
         rank(**{"score": Scorer(fail_after=0), "experts": SKILL, "tasks": TASKS} | change)
+
+
+@pytest.mark.parametrize("agent", ["adaptive", "betting", "borda", "lucb"])
+def test_looking_changes_nothing(agent):
+    def run(look):
+        rng = np.random.default_rng(3)
+        with Study(range(5), TASKS, goal="best", agent=agent, delta=0.4, budget=1500) as study:
+            while queries := study.ask():
+                for query in queries:
+                    study.tell(query, rng.random() < 0.3 + 0.06 * query.expert)
+                if look:
+                    study.result()
+            return study.result()
+
+    assert run(look=True) == run(look=False)

@@ -5,7 +5,7 @@ import numpy as np
 from rank_env import Problem, Queries
 from rank_env.arrays import Floats, Ints
 
-from ..race import Round
+from ...race import Round
 from .wagers import GAPS, PRIOR_SCATTER, WagerRace, log_returns, stakes
 
 # A log return past any threshold, for a lead that the remaining tasks cannot undo.

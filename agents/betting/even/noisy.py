@@ -8,7 +8,7 @@ import numpy as np
 from rank_env import Problem, Queries
 from rank_env.arrays import Floats, Ints
 
-from ..race import Round
+from ...race import Round
 from .wagers import CHUNK, GAPS, PRIOR_SCATTER, WagerRace, log_returns, stakes
 
 # No task's chance falls far below this share of the uniform one.

@@ -8,8 +8,8 @@ from rank_env import Answer, InputError, Problem, Queries, evidence
 from rank_env.arrays import Floats, Ints
 from rank_env.tally import Tally
 
-from ..race import Race, Round
-from ..standings import Standings
+from ...race import Race, Round
+from ...standings import Standings
 
 # One gambler for each guess at the gap, as a share of the score range.
 GAPS: Floats = np.ldexp(1.0, np.arange(-1, -25, -1))
@@ -30,7 +30,9 @@ class WagerRace(Race):
     """
 
     def __init__(self, problem: Problem, gambler_weights: Floats) -> None:
-        super().__init__(problem, Standings(problem, tolerant=True))
+        super().__init__(
+            problem, Standings(problem, tolerant=True, eliminate=not problem.tolerance)
+        )
         self._log_prior = np.log(gambler_weights / gambler_weights.sum())
         assert problem.bounds is not None
         self._low, self._width = problem.bounds[0], problem.bounds[1] - problem.bounds[0]

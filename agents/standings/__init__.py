@@ -1,0 +1,150 @@
+"""What is certified so far, and who is still in the race."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from rank_env import Answer, Problem, evidence
+from rank_env.arrays import Bools, Floats, Ints
+from rank_env.closure import add_closed, agreeing_order
+
+from .choice import Choice, TolerantChoice
+from .elimination import Elimination, TolerantElimination
+from .ranking import Ranking, TolerantRanking
+from .rule import Rule
+
+# Exact scores this close, relative to the largest, are ties.
+TIE = 1e-12
+
+# Winners, losers, and the log evidence that each winner is better.
+Claims = tuple[Ints, Ints, Floats]
+
+
+class Standings:
+    """Holds evidence against the thresholds, and leaves the rest to the goal's `Rule`.
+
+    Attributes:
+        by_elimination: the best expert is found by `rule_out`.
+        log_threshold: what a claim needs to count for the answer.
+        log_report_threshold: what it needs to be listed in `Answer.beats`. The answer needs only
+            some claims to be true, but those that we report must all be.
+        version: counts the changes so far.
+    """
+
+    def __init__(self, problem: Problem, *, tolerant: bool, eliminate: bool = True) -> None:
+        n = problem.n_experts
+        self.problem = problem
+        self.tolerance = problem.tolerance if tolerant else 0.0
+        self.by_elimination = eliminate and problem.goal == "best" and n > 2
+        self._rule = _rule(problem, bool(self.tolerance), self.by_elimination)
+        self.beats, self.near, self.active = self._rule.beats, self._rule.near, self._rule.active
+        self.log_threshold = self._rule.log_threshold
+        self.log_report_threshold = evidence.log_threshold(replace(problem, goal="ranking", k=None))
+        self._reported, self._tied = np.zeros((n, n), np.bool_), np.zeros((n, n), np.bool_)
+        self._concluded = np.zeros(0, np.int64)
+        self.version = -1
+        self._settle()
+
+    @property
+    def done(self) -> bool:
+        return not self.active.any()
+
+    @property
+    def open_places(self) -> int:
+        """How many of the active experts will be chosen."""
+        return self._rule.open_places if isinstance(self._rule, Choice) else self.problem.n_experts
+
+    def racing(self, ranked: Ints) -> Ints:
+        """The active experts, in the order of `ranked`."""
+        return ranked[self.active[ranked]]
+
+    def open_pairs(self) -> tuple[Ints, Ints]:
+        """Every ordered pair whose claim can still bear on the answer."""
+        winners, losers = np.nonzero(self._rule.is_open())
+        return winners, losers
+
+    def needed_pairs(self, guess: Ints) -> tuple[Ints, Ints]:
+        """The claims that are missing for `guess` to be certified."""
+        return self._rule.needed(self.racing(self.consistent(guess)))
+
+    def rival_pairs(self, ranked: Ints) -> tuple[Ints, Ints]:
+        """For each active expert of `ranked`, (the best of the others, that expert)."""
+        losers = self.racing(ranked)
+        winners = np.full(len(losers), losers[0])
+        winners[0] = losers[1]
+        return winners, losers
+
+    def record(
+        self, winners: Ints, losers: Ints, log_beats: Floats, log_near: Floats | None = None
+    ) -> None:
+        """Take the log evidence that each winner is better, and at most a tolerance worse."""
+        self._report(self._reported, (winners, losers, log_beats))
+        beats = log_beats >= self.log_threshold
+        changed = self._rule.accept(winners[beats], losers[beats])
+        if log_near is not None:
+            near = log_near >= self.log_threshold + self._rule.log_near_surcharge
+            changed |= self._rule.accept_near(winners[near], losers[near])
+        if changed:
+            self._settle()
+
+    def rule_out(self, experts: Ints, log_not_best: Floats) -> None:
+        """Take the log evidence for "this expert is not the best"."""
+        out = (log_not_best >= self.log_threshold) & self.active[experts]
+        if out.any():
+            if out.sum() == self.active.sum():
+                out[np.flatnonzero(out)[log_not_best[out].argmin()]] = False
+            self.active[experts[out]] = False
+            self._settle()
+
+    def record_exact(self, experts: Ints, scores: Floats) -> None:
+        """Take the exact scores of some experts. If they are all who race, they decide alone."""
+        rounded = np.rint(scores / max(TIE * np.abs(scores).max(), 1e-300))
+        among = np.ix_(experts, experts)
+        self._reported[among] = rounded[:, None] > rounded
+        self._tied[among] = rounded[:, None] == rounded
+        order = experts[np.lexsort([experts, -rounded])]
+        if self.active[experts].sum() == self.active.sum():
+            self._concluded = self.racing(order)
+            self._rule.conclude(self._concluded)
+        else:
+            self._rule.accept_exact(order)
+        self._settle()
+
+    def conclude(self, exact_scores: Floats) -> None:
+        """End the race once the active experts' mean scores are known exactly."""
+        self.record_exact(np.flatnonzero(self.active), exact_scores[self.active])
+
+    def consistent(self, guess: Ints) -> Ints:
+        """The order nearest to `guess` that agrees with what is certified."""
+        claims = self._reported if self.by_elimination else self.beats
+        order = self._rule.arranged(agreeing_order(claims, np.argsort(guess)))
+        order[np.isin(order, self._concluded)] = self._concluded
+        return order
+
+    def answer(self, guess: Ints, more: Claims | None = None) -> Answer:
+        """What is known now, with `more` claims for the report alone. It changes nothing."""
+        order, beats = self.consistent(guess), self._reported.copy()
+        if more is not None:
+            self._report(beats, more)
+        can_win = self._rule.contenders(beats)
+        if self.done:
+            implied = self._rule.implied() & ~self._tied
+            beats = beats & ~implied.T | implied
+        return Answer(order, self.done, np.argwhere(beats).tolist(), order[can_win[order]])
+
+    def _report(self, reported: Bools, claims: Claims) -> None:
+        winners, losers, log_beats = claims
+        passed = (log_beats >= self.log_report_threshold) & ~self._tied[winners, losers]
+        add_closed(reported, winners[passed], losers[passed])
+
+    def _settle(self) -> None:
+        self.version += 1
+        self._rule.settle()
+
+
+def _rule(problem: Problem, tolerant: bool, by_elimination: bool) -> Rule:
+    if problem.goal == "ranking":
+        return TolerantRanking(problem) if tolerant else Ranking(problem)
+    if by_elimination:
+        return TolerantElimination(problem) if tolerant else Elimination(problem)
+    return TolerantChoice(problem) if tolerant else Choice(problem)

@@ -1,0 +1,34 @@
+"""The best expert, by ruling out the others. One event makes it wrong, so there is no union."""
+
+import math
+
+from rank_env import Problem
+from rank_env.arrays import Ints
+
+from .choice import Choice, TolerantChoice
+
+# The share of delta that goes to tolerant claims. The rest keeps the exact elimination.
+TOLERANT_SHARE = 0.08
+
+
+class Elimination(Choice):
+    def __init__(self, problem: Problem) -> None:
+        super().__init__(problem)
+        self.log_threshold = -math.log(problem.delta)
+
+    def accept(self, winners: Ints, losers: Ints) -> bool:
+        """Claims about pairs would need a union bound, so they count for nothing."""
+        return False
+
+    def accept_exact(self, order: Ints) -> None:
+        self.active[order[self.active[order]][1:]] = False
+
+
+class TolerantElimination(Elimination, TolerantChoice):
+    """It also ends once a racing expert has a tolerant claim over all the others."""
+
+    def __init__(self, problem: Problem) -> None:
+        super().__init__(problem)
+        self.log_threshold = -math.log((1 - TOLERANT_SHARE) * problem.delta)
+        log_near = math.log((problem.n_experts - 1) / (TOLERANT_SHARE * problem.delta))
+        self.log_near_surcharge = log_near - self.log_threshold
