@@ -45,6 +45,17 @@ class FreeNetwork(OpenAware):
         return self.forward(observations)[1]
 
 
+class AtMostOne(nn.Module):
+    """No return passes the 1 of a right answer.
+
+    A critic that drifts above it makes every declaration look like a loss, and the policy then
+    stops declaring, so that nothing ever corrects the critic.
+    """
+
+    def forward(self, values: torch.Tensor) -> torch.Tensor:
+        return 1 - nn.functional.softplus(values)
+
+
 class FreePolicy(ScoringPolicy):
     """The policy of `ppo-free`. It masks its own actions, and no weight depends on n or d."""
 
@@ -61,7 +72,7 @@ class FreePolicy(ScoringPolicy):
 
     def _build(self, lr_schedule: Schedule) -> None:
         network = FreeNetwork(*_size(self.observation_space, self.action_space))
-        self._install(network, CRITIC_WIDTH, lr_schedule)
+        self._install(network, nn.Sequential(nn.Linear(CRITIC_WIDTH, 1), AtMostOne()), lr_schedule)
 
     def export(self, training: dict[str, Any] | None = None, delta: float = 0.05) -> FreeModel:
         """The actor, for `FreePlayer`, which plays it without PyTorch."""

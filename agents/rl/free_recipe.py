@@ -1,5 +1,6 @@
 """PPO on the whole game, which makes `ppo-free`."""
 
+import math
 from dataclasses import replace
 from typing import Any
 
@@ -25,12 +26,13 @@ TARGET_SHARE = 0.75
 RATE = 0.003
 # A right answer is worth at most this many times the complexity, in queries.
 WORTH_MULTIPLE = 300
-# The final caution is fitted on one episode for this many training steps, within this range.
-STEPS_PER_TRIAL, CAUTIONS = 120, (-1.0, 3.0)
+# The final caution is fitted on one episode for this many training steps: roughly, then closely.
+# Each search has a reach, and a share of the episodes.
+STEPS_PER_TRIAL, FIRST_CAUTION, SEARCHES = 80, 3.0, ((4.0, 0.25), (1.5, 0.75))
 
 
 class FreeRecipe(Recipe):
-    default_steps, learning_rate = 2_000_000, 3e-3
+    default_steps, learning_rate = 1_600_000, 3e-3
 
     def __init__(self, settings: dict[str, Any], seed: int, envs: int, rollout: int) -> None:
         self.settings, world = settings, World.of(settings)
@@ -51,7 +53,7 @@ class FreeRecipe(Recipe):
             batch_size=2 * self._envs,
             n_epochs=2,
             gamma=1.0,
-            gae_lambda=0.6,
+            gae_lambda=0.8,
             vf_coef=4.0,
             seed=seed,
             device="cpu",
@@ -70,21 +72,25 @@ class FreeRecipe(Recipe):
         """The multiplier holds the error rate loosely, so the last step sets it by trial."""
         self.prepare(record, 1)
         model = self.export(record)
-        rounds = max(record["steps"] // STEPS_PER_TRIAL // self._envs, 1)
-        trials = [self._trial(model, rng) for _ in range(min(rounds, 100))]
-        cautions, failed = map(np.concatenate, zip(*trials, strict=True))
-        target = self._env.error_target.target
-        return FreePlayer(replace(model, caution=caution_for(target, cautions, failed)))
+        rounds = min(max(record["steps"] // STEPS_PER_TRIAL // self._envs, 1), 100)
+        caution, target = FIRST_CAUTION, self._env.error_target.target
+        for reach, share in SEARCHES:
+            span = caution - reach, caution + reach
+            trials = [self._trial(model, span, rng) for _ in range(math.ceil(share * rounds))]
+            caution = caution_for(target, *map(np.concatenate, zip(*trials, strict=True)))
+        return FreePlayer(replace(model, caution=caution))
 
     def _make_env(self, mode: AutoresetMode) -> FreePlayVectorEnv:
         target = TARGET_SHARE * self._problem.delta
         return FreePlayVectorEnv(self._envs, target, RATE, autoreset_mode=mode, **self._arguments)
 
-    def _trial(self, model: FreeModel, rng: np.random.Generator) -> tuple[Any, Any]:
+    def _trial(
+        self, model: FreeModel, span: tuple[float, float], rng: np.random.Generator
+    ) -> tuple[Any, Any]:
         """Episodes with drawn cautions, and which of them failed."""
         env = self._make_env(AutoresetMode.DISABLED)
         env.reset(seed=int(rng.integers(2**63)))
-        cautions, running = rng.uniform(*CAUTIONS, self._envs), np.arange(self._envs)
+        cautions, running = rng.uniform(*span, self._envs), np.arange(self._envs)
         while len(running):
             features = env.features(running)
             actions = model.actions(features, self._problem.n_experts, rng, cautions[running])
@@ -100,4 +106,7 @@ def caution_for(target: float, cautions: Any, failed: Any) -> float:
         return float(np.mean(np.logaddexp(0, logits) - failed * logits))
 
     intercept, slope = optimize.minimize(loss, [-3, -0.3], bounds=[(-30, 30), (-5, -0.01)]).x
-    return round(float(np.clip((special.logit(target) - intercept) / slope, *CAUTIONS)), 3)
+    return round(
+        float(np.clip((special.logit(target) - intercept) / slope, cautions.min(), cautions.max())),
+        3,
+    )

@@ -82,7 +82,7 @@ class SharedPolicy(ScoringPolicy):
         given = self.net_arch
         widths = given if isinstance(given, dict) else {"pi": given, "vf": given}
         scorer = SharedScorer(widths.get("pi", []), widths.get("vf", []), self.activation_fn)
-        self._install(scorer, scorer.critic_width, lr_schedule)
+        self._install(scorer, nn.Linear(scorer.critic_width, 1), lr_schedule)
         self.scorer = scorer
 
     def load_state_dict(self, state_dict: Mapping[str, Any], *args: Any, **kwargs: Any) -> Any:

@@ -40,10 +40,10 @@ class ScoringPolicy(ActorCriticPolicy):
 
     _masks: Any = None
 
-    def _install(self, network: OpenAware, critic_width: int, lr_schedule: Schedule) -> None:
+    def _install(self, network: OpenAware, value_net: nn.Module, lr_schedule: Schedule) -> None:
         self.mlp_extractor = network  # type: ignore[assignment]
         self.action_net = nn.Identity()
-        self.value_net = nn.Linear(critic_width, 1)
+        self.value_net = value_net  # type: ignore[assignment]
         options: dict[str, Any] = {"lr": lr_schedule(1), **self.optimizer_kwargs}
         self.optimizer = self.optimizer_class(self.parameters(), **options)
 
