@@ -4,7 +4,7 @@ import shlex
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-MISSING = ("error", "drop-experts", "drop-tasks", "drop-rows")
+MISSING = ("error", "drop-experts", "drop-tasks", "drop-rows", "keep")
 
 
 @dataclass(frozen=True)

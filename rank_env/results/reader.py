@@ -57,7 +57,7 @@ def _read(source: Any, options: ReadOptions, notes: list[str]) -> Results:
     if records.groups is not None:
         records = replace(records, tasks=records.groups)
         notes.append(f"Tasks are pooled by {options.group!r}, so each group counts equally.")
-        records = _complete(records, "error", notes)
+        records = _complete(records, "keep" if options.missing == "keep" else "error", notes)
 
     scores = records.scores
     low, high = _bounds(records, options, notes)
@@ -106,6 +106,10 @@ def _complete(records: Records, missing: str, notes: list[str]) -> Records:
     empty = np.bincount(records.cells[kept], minlength=shape[0] * shape[1]).reshape(shape) == 0
     if kept.all() and not empty.any():
         return records
+    if missing == "keep":
+        if not kept.any():
+            raise InputError("it holds no score")
+        return records.where(kept)
 
     def cells(flat: np.ndarray) -> str:
         named = [

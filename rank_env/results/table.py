@@ -6,12 +6,13 @@ from functools import cached_property
 import numpy as np
 
 from ..arrays import Floats, Ints
+from ..checks import InputError
 from ..instances import Instance
 
 
 @dataclass(frozen=True, eq=False)
 class Results:
-    """Scores of experts on tasks, at least one for each cell. Higher is better.
+    """Scores of experts on tasks. Higher is better. Only `missing="keep"` leaves cells empty.
 
     Attributes:
         experts, tasks: names, in the order that the source first gave them.
@@ -37,11 +38,21 @@ class Results:
 
     @cached_property
     def means(self) -> Floats:
-        """(n, d): the mean score of each cell."""
+        """(n, d): the mean score of each cell; NaN where it has none."""
         # `bincount` would add one by one, and drift by more than ties are allowed to differ.
         sizes, by_cell = self.counts.ravel(), self.scores[np.argsort(self.cells, kind="stable")]
-        totals = np.add.reduceat(by_cell, sizes.cumsum() - sizes).reshape(self.counts.shape)
-        return np.clip(totals / self.counts, *self.bounds)
+        means, filled = np.full(len(sizes), np.nan), sizes > 0
+        means[filled] = np.add.reduceat(by_cell, (sizes.cumsum() - sizes)[filled]) / sizes[filled]
+        return np.clip(means.reshape(self.counts.shape), *self.bounds)
+
+    @property
+    def is_complete(self) -> bool:
+        return bool(self.counts.all())
+
+    @property
+    def as_written(self) -> Floats:
+        """`scores` as the source had them."""
+        return self.bounds[0] + self.bounds[1] - self.scores if self.mirrored else self.scores
 
     @cached_property
     def variances(self) -> Floats:
@@ -58,6 +69,11 @@ class Results:
 
     @cached_property
     def instance(self) -> Instance:
+        if not self.is_complete:
+            raise InputError(
+                f"{np.count_nonzero(self.counts == 0):,} cells have no score, so the true means "
+                "are unknown: use --missing drop-experts or drop-tasks"
+            )
         return Instance(self.means, self.experts, self.tasks)
 
     def _by_cell(self, weights: Floats | None) -> Floats:
