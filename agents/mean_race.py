@@ -5,6 +5,7 @@ import numpy as np
 from rank_env import Answer, Problem, Queries, evidence
 from rank_env.arrays import Floats, Ints
 
+from .error_bars import ErrorBars, from_rows
 from .race import Race, Round
 from .standings import Standings
 
@@ -32,6 +33,8 @@ class MeanRace(Race):
         # The variance form holds for "not better", but not for "worse by a tolerance".
         self._uses_variance = evidence.uses_variance(problem) and not problem.tolerance
         self._totals, self._counts = np.zeros(n), np.zeros(n)
+        # The same, with each score weighted by its precision.
+        self._weighted = np.zeros((2, n))
         # S, V and the weight of the tolerance. Row n holds the claims "k is not the best".
         self._sums = np.zeros((3, n + 1, n))
 
@@ -65,11 +68,17 @@ class MeanRace(Race):
             step = self._step(winners, losers, sums, np.maximum(counts, 1), drawn)
             step *= (counts[winners] > 0) & (counts[losers] > 0)
             self._test(winners, losers, step)
+        if not drawn or self.problem.mean_bounds is not None:
+            precision = (self.problem.scale / drawn_task_scale(self.problem)) ** 2 if drawn else 1
+            self._weighted += precision * np.array([sums, counts])
         self._totals += sums
         self._counts += counts
 
     def answer(self) -> Answer:
         return self.standings.answer(self._guess())
+
+    def error_bars(self, order: Ints) -> ErrorBars | None:
+        return None if self.problem.fixed else from_rows(self.problem, *self._weighted)
 
     def _guess(self) -> Ints:
         return np.argsort(-self._totals / np.maximum(self._counts, 1), kind="stable")

@@ -1,28 +1,39 @@
 """Agents whose state can be rebuilt from their rounds alone."""
 
 from abc import ABC, abstractmethod
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from rank_env import Agent, Answer, InputError, Problem, Queries
-from rank_env.arrays import Floats
+from rank_env.arrays import Floats, Ints
 from rank_env.checks import MAX_SCORE
 from rank_env.messages import Play
 
+from .error_bars import ErrorBars
 from .standings import Standings
 
 MIN_ROUND = 8
 
 
+class Draws(NamedTuple):
+    """`tasks` in the order drawn. `experts[r]` has the first `depths[r]`, now or from before."""
+
+    experts: Ints
+    depths: Ints
+    tasks: Ints
+
+
 class Round(NamedTuple):
     """A batch of queries, and the (d,) probabilities with which its tasks were drawn.
 
-    `chances` is None where the tasks were picked, not drawn.
+    `chances` is None where the tasks were picked, or drawn by their weights without replacement.
+    `draws` is None where the rows of `queries` say all.
     """
 
     queries: Queries
     chances: Floats | None = None
+    draws: Draws | None = None
 
 
 class Race(ABC):
@@ -32,15 +43,19 @@ class Race(ABC):
     run whatever `propose` has since become.
     """
 
+    # Whether, with fixed scores, it can go on from rounds in which some experts took no part.
+    takes_uneven_rounds = False
+
     def __init__(self, problem: Problem, standings: Standings) -> None:
         self.problem, self.standings = problem, standings
-        self.spent = 0
+        self.spent: Any = 0
         # Rounds aim for at least this many queries. More suits many workers or slow scores.
         self.min_round = MIN_ROUND
 
     @property
-    def left(self) -> int:
-        return self.problem.max_queries - self.spent
+    def left(self) -> Any:
+        """Of the budget: whole queries, or money where the problem has costs."""
+        return self.problem.max_spend - self.spent
 
     def take(self, played: Round, totals: Floats) -> None:
         """Pay for a round and observe it. Scores that would void the guarantee are refused."""
@@ -53,8 +68,24 @@ class Race(ABC):
                 f"scores must be finite and within the bounds ({low:g}, {high:g}), "
                 f"but they run from {means.min():g} to {means.max():g}"
             )
-        self.spent += played.queries.cost
+        self.spent += self.problem.price(played.queries)
         self.observe(played, totals)
+
+    def know(self, experts: Ints, tasks: Ints, scores: Floats) -> bool:
+        """Offer scores that came from no round. Return whether the race has taken them in."""
+        return False
+
+    def error_bars(self, order: Ints) -> ErrorBars | None:
+        """Where the rounds allow tighter ones than any choice of cells does."""
+        return None
+
+    def estimates(self) -> Floats | None:
+        """Guesses at the means, where the race has better ones than plain averages."""
+        return None
+
+    def still_to_pay(self, rng: np.random.Generator) -> float | None:
+        """A heuristic guess at the cost of finishing, where the race has one."""
+        return None
 
     @abstractmethod
     def propose(self, rng: np.random.Generator) -> Round | None:

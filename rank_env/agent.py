@@ -26,6 +26,9 @@ class Agent(ABC):
     # An agent that ignores these stays right, but gains nothing from them.
     uses_tolerance = False
     uses_fixed = False
+    # One that ignored these would answer another question, or overspend, so they are refused.
+    uses_weights = False
+    uses_costs = False
 
     @property
     def name(self) -> str:
@@ -40,6 +43,9 @@ class Agent(ABC):
                 f"{self.name} does not support the goal {problem.goal!r}, "
                 f"only {listing(self.goals)}"
             )
+        for option in "weights", "costs":
+            if getattr(problem, option) is not None and not getattr(self, f"uses_{option}"):
+                raise InputError(f"the agent {self.name!r} cannot use {option}: choose 'betting'")
 
     @abstractmethod
     def play(self, problem: Problem, rng: np.random.Generator) -> Play:

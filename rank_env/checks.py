@@ -1,6 +1,7 @@
 """Input checks that name the cause, and the limits they enforce."""
 
 import difflib
+import itertools
 import math
 from collections.abc import Iterable
 from numbers import Integral, Real
@@ -13,6 +14,8 @@ MAX_QUERIES = 2**61
 MIN_DELTA = 1e-100
 # Squares and sums of scores this large stay finite.
 MAX_SCORE = 1e100
+# Between the largest and the smallest weight, or cost, so that no one is lost in rounding.
+MAX_RATIO = 1e9
 
 
 class InputError(ValueError):
@@ -54,6 +57,21 @@ def interval(name: str, value: object) -> tuple[float, float]:
     if not high - low >= 1 / MAX_SCORE:
         raise InputError(f"{name} needs low < high, not ({low:g}, {high:g})")
     return low, high
+
+
+def amounts(
+    name: str, values: Iterable[object], size: int, of: str, zero: bool
+) -> tuple[float, ...]:
+    """Return `size` positive numbers. With `zero`, some of them may be 0."""
+    numbers = tuple(finite_number(name, value, 0) for value in itertools.islice(values, size + 1))
+    if len(numbers) != size:
+        raise InputError(f"{name} must have one number for each of the {size:,} {of}")
+    positive = [number for number in numbers if number]
+    if not positive or (len(positive) < size and not zero):
+        raise InputError(f"{name} must {'not all be 0' if zero else 'be above 0'}")
+    if min(positive) * MAX_RATIO < max(positive):
+        raise InputError(f"{name} differ by more than the limit of {MAX_RATIO:g} times")
+    return numbers
 
 
 def matrix_size(n_experts: object, n_tasks: object) -> tuple[int, int]:

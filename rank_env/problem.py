@@ -1,9 +1,14 @@
 """All that an agent is told before its first query."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
 
 from . import checks
+from .arrays import Floats
 from .checks import InputError
+from .messages import Queries
 
 GOALS = ("ranking", "best", "top")
 
@@ -19,10 +24,12 @@ class Problem:
         sigma: the sub-Gaussian scale of one score around its cell's mean.
         k: the size of the set, for the goal "top" only.
         bounds: (low, high) of a single score, where known.
-        budget: the most queries that may be asked.
+        budget: the most queries that may be asked; with `costs`, the most money.
         tolerance: experts whose mean scores are this close may come in either order.
         fixed: a cell always gives the same score.
         mean_bounds: (low, high) of the cells' means, where known. Defaults to `bounds`.
+        weights: one for each task, if means are weighted. Only their ratios matter.
+        costs: the price of a query, for each expert.
 
     `sigma` defaults to half the width of `bounds`, or to 1 without them.
     """
@@ -34,10 +41,12 @@ class Problem:
     sigma: float | None = None
     k: int | None = None
     bounds: tuple[float, float] | None = None
-    budget: int | None = None
+    budget: float | None = None
     tolerance: float = 0.0
     fixed: bool = False
     mean_bounds: tuple[float, float] | None = None
+    weights: tuple[float, ...] | None = field(default=None, repr=False)
+    costs: tuple[float, ...] | None = field(default=None, repr=False)
 
     def __post_init__(self) -> None:
         n, d = checks.matrix_size(self.n_experts, self.n_tasks)
@@ -63,7 +72,13 @@ class Problem:
         }
         if self.k is not None:
             checked["k"] = checks.whole_number("k", self.k, 1, n)
-        if self.budget is not None:
+        if self.weights is not None:
+            checked["weights"] = checks.amounts("weights", self.weights, d, "tasks", zero=True)
+        if self.costs is not None:
+            checked["costs"] = checks.amounts("costs", self.costs, n, "experts", zero=False)
+        if self.budget is not None and self.costs is not None:
+            checked["budget"] = checks.finite_number("budget", self.budget, 0)
+        elif self.budget is not None:
             checked["budget"] = checks.whole_number("budget", self.budget, 0, checks.MAX_QUERIES)
         if self.mean_bounds is not None:
             checked["mean_bounds"] = checks.interval("mean_bounds", self.mean_bounds)
@@ -81,7 +96,33 @@ class Problem:
     @property
     def max_queries(self) -> int:
         """The budget, or without one the largest count that cannot overflow."""
-        return checks.MAX_QUERIES if self.budget is None else self.budget
+        if self.budget is None:
+            return checks.MAX_QUERIES
+        most = self.budget if self.costs is None else self.max_spend / min(self.costs)
+        return int(min(most, checks.MAX_QUERIES))
+
+    @property
+    def max_spend(self) -> float:
+        """`max_queries`; with `costs`, the budget and what rounding may add to a sum of prices."""
+        if self.costs is None:
+            return self.max_queries
+        most = checks.MAX_QUERIES * min(self.costs)
+        return most if self.budget is None else min(self.budget * (1 + 1e-13), most)
+
+    @cached_property
+    def prices(self) -> Floats:
+        return np.ones(self.n_experts) if self.costs is None else np.array(self.costs)
+
+    @cached_property
+    def task_weights(self) -> Floats:
+        weights = np.ones(self.n_tasks) if self.weights is None else np.array(self.weights)
+        return np.asarray(weights / weights.sum())
+
+    def price(self, queries: Queries) -> float:
+        """What a batch takes of the budget."""
+        if self.costs is None:
+            return queries.cost
+        return float(self.prices[queries.experts] @ queries.repeats)
 
     @property
     def n_chosen(self) -> int:

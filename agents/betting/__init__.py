@@ -1,9 +1,14 @@
 """`betting`: the order of mean scores, with no assumption on the matrix."""
 
-from rank_env import Guarantee, Problem
+from dataclasses import replace
 
+from rank_env import Guarantee, InputError, Problem
+
+from ..mean_race import MeanRace
 from ..race import Race, RacingAgent
-from .even import even_race
+from .even.fixed import FixedRace
+from .even.noisy import NoisyRace
+from .race import UnevenRace
 
 
 class Betting(RacingAgent):
@@ -14,7 +19,36 @@ class Betting(RacingAgent):
 
     name = "betting"
     guarantee = Guarantee.MEANS
-    uses_tolerance = uses_fixed = True
+    uses_tolerance = uses_fixed = uses_weights = uses_costs = True
+    revision = 2
+
+    def check(self, problem: Problem) -> None:
+        super().check(problem)
+        if (problem.weights or problem.costs) and _with_bounds(problem) is None:
+            raise InputError("betting cannot use weights or costs with sigma alone: give bounds")
 
     def race(self, problem: Problem) -> Race:
-        return even_race(problem)
+        if (bounded := _with_bounds(problem)) is not None:
+            return UnevenRace(bounded)
+        return MeanRace(problem, retire=True, draw_tasks=True, always_eliminate=True)
+
+    def first_revision(self) -> "Betting":
+        return EvenBetting()
+
+
+class EvenBetting(Betting):
+    """Goes on with the journals of format 1."""
+
+    uses_weights = uses_costs = False
+
+    def race(self, problem: Problem) -> Race:
+        if (bounded := _with_bounds(problem)) is None:
+            return MeanRace(problem, retire=True, draw_tasks=True)
+        return FixedRace(bounded) if problem.fixed else NoisyRace(bounded)
+
+
+def _with_bounds(problem: Problem) -> Problem | None:
+    """A fixed score is its cell's mean, so bounds on the means will do."""
+    if problem.fixed and problem.mean_bounds is not None:
+        return replace(problem, bounds=problem.mean_bounds)
+    return None if problem.bounds is None else problem

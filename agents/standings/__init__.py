@@ -50,6 +50,10 @@ class Standings:
         return not self.active.any()
 
     @property
+    def log_near_threshold(self) -> float:
+        return self.log_threshold + self._rule.log_near_surcharge
+
+    @property
     def open_places(self) -> int:
         """How many of the active experts will be chosen."""
         return self._rule.open_places if isinstance(self._rule, Choice) else self.problem.n_experts
@@ -82,7 +86,7 @@ class Standings:
         beats = log_beats >= self.log_threshold
         changed = self._rule.accept(winners[beats], losers[beats])
         if log_near is not None:
-            near = log_near >= self.log_threshold + self._rule.log_near_surcharge
+            near = log_near >= self.log_near_threshold
             changed |= self._rule.accept_near(winners[near], losers[near])
         if changed:
             self._settle()
@@ -97,12 +101,17 @@ class Standings:
             self._settle()
 
     def record_exact(self, experts: Ints, scores: Floats) -> None:
-        """Take the exact scores of some experts. If they are all who race, they decide alone."""
-        rounded = np.rint(scores / max(TIE * np.abs(scores).max(), 1e-300))
+        """Take the exact scores of some experts. If they are all who race, they decide alone.
+
+        Of tied experts, the lower index comes first.
+        """
+        rising = np.argsort(scores)
+        steps = np.diff(scores[rising], prepend=-np.inf) > TIE * np.abs(scores).max()
+        level = np.empty(len(scores), np.int64)
+        level[rising] = steps.cumsum()
         among = np.ix_(experts, experts)
-        self._reported[among] = rounded[:, None] > rounded
-        self._tied[among] = rounded[:, None] == rounded
-        order = experts[np.lexsort([experts, -rounded])]
+        self._reported[among], self._tied[among] = level[:, None] > level, level[:, None] == level
+        order = experts[np.lexsort([experts, -level])]
         if self.active[experts].sum() == self.active.sum():
             self._concluded = self.racing(order)
             self._rule.conclude(self._concluded)

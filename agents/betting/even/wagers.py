@@ -8,6 +8,8 @@ from rank_env import Answer, InputError, Problem, Queries, evidence
 from rank_env.arrays import Floats, Ints
 from rank_env.tally import Tally
 
+from ...error_bars import ErrorBars
+from ..race import UnevenRace
 from ...race import Race, Round
 from ...standings import Standings
 
@@ -42,6 +44,7 @@ class WagerRace(Race):
         # Each gambler's log wealth on "better" and on "at most a tolerance worse", by pair.
         self._wealth: dict[tuple[int, int], Floats] = {}
         self._not_best = np.zeros((problem.n_experts, len(GAPS)))
+        self._played: list[tuple[Round, Floats]] = []
 
     @abstractmethod
     def log_gains(self, a: Ints, b: Ints, scores: Floats, tasks: Ints, chances: Floats) -> Floats:
@@ -53,6 +56,7 @@ class WagerRace(Race):
     def observe(self, played: Round, totals: Floats) -> None:
         queries, standings = played.queries, self.standings
         assert played.chances is not None
+        self._played.append((played, totals))
         experts = np.unique(queries.experts)
         if not np.isin(np.flatnonzero(standings.active), experts).all():
             raise InputError("a round of betting must score every expert that is still racing")
@@ -85,6 +89,12 @@ class WagerRace(Race):
 
     def answer(self) -> Answer:
         return self.standings.answer(self._guess)
+
+    def error_bars(self, order: Ints) -> ErrorBars:
+        reader = UnevenRace(self.problem)
+        for played, totals in self._played:
+            reader.observe(played, totals)
+        return reader.error_bars(order)
 
     def _pairs(self) -> tuple[Ints, Ints]:
         """The claims to bet on next; in a large field, those that bear most on the answer."""

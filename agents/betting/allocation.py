@@ -1,0 +1,112 @@
+"""Which claims a round works on, and how hard. It bears on the cost, never on the guarantee."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import log_ndtr
+
+from rank_env.arrays import Floats, Ints
+
+from ..standings import Standings
+from .field import Field
+from .table import Table
+from .wealth import Wealth
+
+# A round costs about this share of all before it.
+GROWTH = 0.13
+# The shortlist holds the claims whose doubt per draw is within this of the largest, in logs.
+REACH = 0.6
+# Settling a claim takes about as many draws as it has had, and this many at least.
+FIRST_DRAWS = 20
+# A round gives a claim at most this share of the draws that it still seems to need.
+LAST_STEP = 0.6
+# The stake at which bets on a wide gap usually stop, and the least wealth that a claim lacks.
+LARGE_STAKE, LEAST_LACK = 0.7, 0.3
+
+
+class Hunches(NamedTuple):
+    """A row for each claim that the guess lacks, the most urgent first: a is better than b.
+
+    Attributes:
+        urgency: the log of its chance of being false, over the draws that would tell.
+        lacking: the draws that would certify it, if the estimates are right.
+        typical: the same, if its gap is as wide as the estimate's error at least.
+    """
+
+    a: Ints
+    b: Ints
+    urgency: Floats
+    lacking: Floats
+    typical: Floats
+
+
+def hunches(
+    standings: Standings,
+    table: Table,
+    field: Field,
+    wealth: Wealth,
+    tolerance: float,
+    rng: np.random.Generator,
+) -> Hunches:
+    a, b = _claims(standings, table, field)
+    gap, error = field.means[a] - field.means[b], np.sqrt(field.errors[a] + field.errors[b])
+    counts = np.where(table.complete(), np.inf, table.totals)
+    counts = np.minimum(counts[a], counts[b])
+    # Student's tails, as a few odd tasks would otherwise write an expert off.
+    z, freedom = (gap + tolerance) / error, counts + 2
+    z = np.sign(z) * np.sqrt(freedom * np.log1p(z**2 / freedom))
+    urgency = log_ndtr(-z) - np.log(counts + FIRST_DRAWS)
+    # Every expert gets a first score before any gets a second.
+    urgency[counts == 0] = 1
+
+    left, variance = table.open_weight(a, b), wealth.variances(a, b)
+    held = wealth.not_best[b] if standings.by_elimination else wealth.better[a, b]
+    gaps = np.array([gap, np.hypot(gap, error)])
+    draws = _draws_for(standings.log_threshold - held, gaps / left, variance)
+    if tolerance:
+        lack = standings.log_near_threshold - wealth.near[a, b]
+        draws = np.minimum(draws, _draws_for(lack, (gaps + tolerance) / left, variance))
+    first = np.argsort(-urgency + 1e-9 * rng.random(len(a)))
+    return Hunches(a[first], b[first], urgency[first], *draws[:, first])
+
+
+def quotas(
+    wanted: Hunches, n: int, size: float, certifying: bool, rng: np.random.Generator
+) -> Ints:
+    """The draws of each claim, in a round of about `size` queries.
+
+    The shortlist gets equal draws, so that all of it meets the same tasks. When `certifying`, the
+    other claims ride along so as to end when it does, and no expert is scored for them alone.
+    """
+    a, b, urgency, lacking, _ = wanted
+    shortlist = urgency >= urgency[0] - REACH
+    share = shortlist.astype(np.float64)
+    if certifying and urgency[0] <= 0:
+        share = np.maximum(share, np.minimum(lacking / lacking[shortlist].max(), 1))
+    depth = size / by_expert(a, b, share, n).sum()
+    draws = np.minimum(share * depth, LAST_STEP * lacking)
+    return np.asarray(np.maximum(draws + rng.random(), shortlist), np.int64)
+
+
+def by_expert(a: Ints, b: Ints, values: Floats | Ints, n: int) -> Floats:
+    """For each expert, the largest value of its claims."""
+    largest = np.zeros(n)
+    np.maximum.at(largest, np.concatenate([a, b]), np.tile(values, 2).astype(np.float64))
+    return largest
+
+
+def _claims(standings: Standings, table: Table, field: Field) -> tuple[Ints, Ints]:
+    a, b = standings.needed_pairs(field.order)
+    has_draws = table.open_weight(a, b) > 0
+    if has_draws.any():
+        return a[has_draws], b[has_draws]
+    # A false claim has blocked true ones. Whole rows will end the race.
+    b = np.flatnonzero(standings.active & ~table.complete())
+    return np.full(len(b), standings.racing(field.order)[0]), b
+
+
+def _draws_for(lack: Floats, edge: Floats, variance: Floats) -> Floats:
+    edge = np.clip(edge, 1e-9, 1e9)
+    stake = np.minimum(edge / (variance + edge**2), LARGE_STAKE)
+    growth = stake * edge - stake**2 * (variance + edge**2) / 2
+    return np.asarray(np.maximum(lack, LEAST_LACK) / growth)

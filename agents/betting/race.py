@@ -1,0 +1,122 @@
+"""One run of `betting`."""
+
+import numpy as np
+
+from rank_env import Answer, Problem
+from rank_env.arrays import Floats, Ints
+
+from ..error_bars import ErrorBars
+from ..race import Race, Round
+from ..standings import Standings
+from . import allocation, draws, intervals, sampling
+from .field import Field
+from .table import Table
+from .wealth import Wealth
+
+# A budget is ample if it pays for this share of a fixed table, or this many times the past.
+AMPLE_SHARE, AMPLE_TIMES = 0.5, 20
+
+
+class UnevenRace(Race):
+    """Scores most where the guess is least sure, on tasks that the experts of a round share."""
+
+    takes_uneven_rounds = True
+
+    def __init__(self, problem: Problem) -> None:
+        super().__init__(problem, Standings(problem, tolerant=True))
+        assert problem.bounds is not None
+        self._low, self._width = problem.bounds[0], problem.bounds[1] - problem.bounds[0]
+        self._tolerance = problem.tolerance / self._width
+        self._table = Table(problem)
+        self._field = Field(self._table)
+        self._wealth = Wealth(self.standings, self._table, self._field, self._tolerance)
+        self._history = intervals.History(self._table)
+        self._queries = 0
+
+    def know(self, experts: Ints, tasks: Ints, scores: Floats) -> bool:
+        if self.problem.fixed:
+            assert self._table.unseen is not None
+            new = self._table.unseen[experts, tasks]
+            if new.any():
+                self._history.note(experts[new], tasks[new])
+                self._learn(experts[new], tasks[new], self._scaled(scores[new]))
+        return self.problem.fixed
+
+    def propose(self, rng: np.random.Generator) -> Round | None:
+        table, field, prices = self._table, self._field, self.problem.prices
+        wanted = allocation.hunches(
+            self.standings, table, field, self._wealth, self._tolerance, rng
+        )
+        size = max(allocation.GROWTH * self._queries, self.min_round)
+        quotas = allocation.quotas(wanted, self.problem.n_experts, size, self._is_ample(), rng)
+        quotas = self._at_least_a_round(wanted.a, wanted.b, quotas)
+        a, b, quotas = self._affordable(wanted.a, wanted.b, quotas)
+        if not len(a):
+            return None
+        if self.problem.fixed:
+            return sampling.without_replacement(table, (a, b), quotas, prices, self.left, rng)
+        chances = sampling.chances_for(table, field, (a, b), quotas, self._tolerance)
+        return sampling.with_replacement(table, (a, b), quotas, prices, self.left, chances, rng)
+
+    def observe(self, played: Round, totals: Floats) -> None:
+        queries = played.queries
+        means = self._scaled(totals / queries.repeats)
+        scored = draws.scored(played, means, self._table)
+        if not self.standings.done:
+            self._wealth.bet(scored)
+        self._history.add(scored)
+        self._queries += queries.cost
+        self._learn(queries.experts, queries.tasks, means, queries.repeats)
+
+    def answer(self) -> Answer:
+        return self.standings.answer(self._field.order)
+
+    def error_bars(self, order: Ints) -> ErrorBars:
+        return self._history.error_bars(order, self.problem.delta).scaled(self._low, self._width)
+
+    def estimates(self) -> Floats:
+        return np.asarray(self._low + self._width * np.clip(self._field.means, 0, 1))
+
+    def still_to_pay(self, rng: np.random.Generator) -> float:
+        table = self._table
+        wanted = allocation.hunches(
+            self.standings, table, self._field, self._wealth, self._tolerance, rng
+        )
+        draws = allocation.by_expert(wanted.a, wanted.b, wanted.typical, self.problem.n_experts)
+        if self.problem.fixed:
+            # The edge grows as the table runs out.
+            draws = draws * table.n_unseen / np.maximum(draws + table.n_unseen, 1)
+        return float(self.problem.prices @ draws)
+
+    def _scaled(self, scores: Floats) -> Floats:
+        return np.clip((scores - self._low) / self._width, 0, 1)
+
+    def _learn(self, experts: Ints, tasks: Ints, means: Floats, repeats: Ints | int = 1) -> None:
+        self._table.add(experts, tasks, means, repeats)
+        self._field.fit()
+        if self.problem.fixed and not self.standings.done:
+            self._wealth.record_certain()
+
+    def _is_ample(self) -> bool:
+        """Whether to play for the certificate, rather than for the guess at the budget's end."""
+        problem = self.problem
+        row = problem.prices.sum()
+        if problem.fixed:
+            return bool(problem.max_spend >= AMPLE_SHARE * row * problem.n_tasks)
+        return bool(self.left >= AMPLE_TIMES * max(self.spent, AMPLE_TIMES * row))
+
+    def _at_least_a_round(self, a: Ints, b: Ints, quotas: Ints) -> Ints:
+        """Last steps may be small, but not below what the caller asked of a round."""
+        size = allocation.by_expert(a, b, quotas, self.problem.n_experts).sum()
+        return quotas * int(np.ceil(self.min_round / size))
+
+    def _affordable(self, a: Ints, b: Ints, quotas: Ints) -> tuple[Ints, Ints, Ints]:
+        """The most urgent claims with a quota, as many as the budget can give one draw."""
+        prices = self.problem.prices * ~self._table.complete()
+        alone = (quotas > 0) & (prices[a] + prices[b] <= self.left)
+        a, b, quotas = a[alone], b[alone], quotas[alone]
+        experts = np.column_stack([a, b]).ravel()
+        is_first = np.zeros(len(experts), np.bool_)
+        is_first[np.unique(experts, return_index=True)[1]] = True
+        fits = (prices[experts] * is_first).cumsum()[1::2] <= self.left
+        return a[fits], b[fits], quotas[fits]
