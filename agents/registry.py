@@ -10,6 +10,7 @@ from typing import Any
 from rank_env import Agent, InputError, checks
 
 from .adaptive import Adaptive
+from .baselines.fixed_budget import UCBE, Halving, SuccessiveRejects
 from .baselines.heckel import HeckelAR
 from .baselines.lucb import LUCB
 from .baselines.racing import Borda, Uniform
@@ -31,6 +32,9 @@ _AGENTS: dict[str, Callable[..., Agent]] = {
     "borda": Borda,
     "heckel-ar": HeckelAR,
     "heckel-ar-c4": partial(HeckelAR, c=4),
+    "halving": Halving,
+    "successive-rejects": SuccessiveRejects,
+    "ucb-e": UCBE,
     "lucb": LUCB,
     "lucb-heuristic": partial(LUCB, threshold="heuristic"),
     "track-and-stop": TrackAndStop,

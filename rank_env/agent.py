@@ -29,6 +29,8 @@ class Agent(ABC):
     # One that ignored these would answer another question, or overspend, so they are refused.
     uses_weights = False
     uses_costs = False
+    # It plans its queries by the budget, so a live study must tell it.
+    needs_budget = False
 
     @property
     def name(self) -> str:

@@ -5,7 +5,7 @@ import rank_agents
 from rank_agents.baselines.arms import Arms
 from rank_agents.baselines.heckel import alpha
 from rank_agents.baselines.track_and_stop import optimal_shares
-from rank_env import Guarantee, Problem, compare
+from rank_env import Guarantee, InputError, Problem, compare
 from support import bernoulli, drive, exact
 
 FIELD = [[0.55] * 4, [0.5] * 4, [0.0] * 4]
@@ -43,13 +43,17 @@ def test_what_is_unproved_is_marked_heuristic():
         n for n in rank_agents.names() if rank_agents.make(n).guarantee == Guarantee.HEURISTIC
     }
     assert heuristic == {
+        "halving",
+        "successive-rejects",
+        "ucb-e",
+        "ppo-free",
         *(
             "heckel-ar",
             "heckel-ar-c4",
             "paper-printed",
             "lucb-heuristic",
             "track-and-stop-heuristic",
-        )
+        ),
     }
 
 
@@ -79,3 +83,25 @@ def test_heuristic_thresholds_stop_sooner():
     runs = compare(map(rank_agents.make, names), runs=6, goal="best", means=[[0.8], [0.4], [0.2]])
     means = runs.groupby("agent")["queries"].mean()
     assert all(means[name + "-heuristic"] < means[name] for name in names[::2])
+
+
+@pytest.mark.parametrize("name", ["halving", "successive-rejects", "ucb-e"])
+@pytest.mark.parametrize("fixed", [True, False])
+def test_a_fixed_budget_rival_spends_it_on_shared_tasks_and_certifies_nothing(name, fixed):
+    rng = np.random.default_rng(0)
+    table = np.linspace(0, 0.5, 12)[:, None] + rng.random(90 if fixed else 7) / 2
+    problem = Problem(*table.shape, "best", bounds=(0, 1), budget=300, fixed=fixed)
+    answer, batches = drive(rank_agents.make(name).play(problem, rng), exact(table))
+    counts = np.zeros(table.shape, int)
+    for batch in batches:
+        np.add.at(counts, (batch.experts, batch.tasks), batch.repeats)
+    assert (answer.certified, answer.order[0]) == (False, 11)
+    assert 297 <= counts.sum() <= 300
+    assert counts[11].sum() > 2 * counts[0].sum()
+    assert (counts[11] >= counts[0]).all()
+    assert counts.max() == 1 or not fixed
+
+
+def test_a_rival_without_a_budget_is_refused():
+    with pytest.raises(InputError, match="needs a budget"):
+        rank_agents.rank(lambda *_: 0, ["a", "b"], ["t"], agent="halving", goal="best")

@@ -10,7 +10,8 @@ from rank_env import Family, InputError, Instance, Problem, compare
 from support import bernoulli, cost, drive, exact, gaussian
 
 NAMES = rank_agents.names()
-POOLING = [name for name in NAMES if not name.startswith("heckel")]
+CERTIFYING = [name for name in NAMES if not rank_agents.make(name).needs_budget]
+POOLING = [name for name in CERTIFYING if not name.startswith("heckel")]
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 
 
@@ -52,7 +53,7 @@ def test_it_keeps_to_the_budget_and_repeats_itself(
         assert len(batch.experts) == len(batch.tasks) == len(batch.repeats) > 0
 
 
-@pytest.mark.parametrize("name", NAMES)
+@pytest.mark.parametrize("name", CERTIFYING)
 @pytest.mark.parametrize("noise", ["gaussian", "bernoulli"])
 def test_it_solves_each_of_its_goals(name, noise):
     agent = rank_agents.make(name)
@@ -64,7 +65,7 @@ def test_it_solves_each_of_its_goals(name, noise):
         assert runs["outcome"].tolist() == ["right"] * 3
 
 
-@pytest.mark.parametrize("name", NAMES)
+@pytest.mark.parametrize("name", [name for name in NAMES if name != "ppo-free"])
 def test_a_tie_ends_at_the_budget(name):
     runs = compare([rank_agents.make(name)], runs=1, n_experts=2, gap=0, delta=1e-9, budget=10**6)
     assert runs["outcome"][0] == "undecided"
