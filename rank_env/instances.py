@@ -95,6 +95,22 @@ class Instance:
         across = np.concatenate([rows[: k - 1] - rows[k], rows[k - 1] - rows[k:]])
         return float(self._hardness(across).sum())
 
+    def regret(self, order: Sequence[int], problem: Problem) -> float:
+        """How much mean score an answer gives away. NaN if `order` is too short to be one.
+
+        For the best or the top k it is the mean over the chosen; for a ranking, the largest lead
+        of an expert over one placed before it.
+        """
+        if len(order) < problem.n_places:
+            return math.nan
+        rest = np.setdiff1d(np.arange(self.n_experts), order)
+        scores, k = self.scores[np.append(order, rest).astype(np.int64)], problem.n_chosen
+        if problem.goal == "ranking":
+            lost = (scores - np.minimum.accumulate(scores)).max()
+        else:
+            lost = self.scores[self.ranking[:k]].mean() - scores[:k].mean()
+        return float(lost) if lost > ROUNDING * np.abs(self.means).max() else 0.0
+
     def lower_bound(self, problem: Problem) -> float:
         """The paper's lower bound on queries, at the scale of `problem`.
 

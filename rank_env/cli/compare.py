@@ -126,6 +126,10 @@ def _study(
             show_prose(
                 tables.CENSORED_NOTE + " --budget raises it." * bool(summary["undecided"].any())
             )
+        if summary["undecided"].any():
+            print()
+            show_table(tables.guess_table(summary))
+            show_prose(tables.GUESS_NOTE)
     for caution in study.cautions:
         say(f"warning: {caution}")
     if "out" in running:

@@ -66,6 +66,7 @@ def play(job: Job, player: Any, settings: dict[str, Any], seed: int) -> Record:
         "seed": env_seed,
         "outcome": outcome,
         "guess_right": bool(right),
+        "regret": instance.regret(order, problem),
         "queries": env.spent,
         "steps": env.steps,
         "complexity": problem.scale**2 * instance.complexity(problem.goal, problem.k or 1),

@@ -50,8 +50,25 @@ def summarize(runs: pd.DataFrame) -> pd.DataFrame:
                     "times_complexity": (charged / complexity).mean() if finite else np.nan,
                     "lower_bound": own["lower_bound"].mean(),
                 }
+                | _guesses(own)
             )
     return pd.DataFrame(rows)
+
+
+def _guesses(runs: pd.DataFrame) -> dict[str, float]:
+    """How good the order was, certified or not. Regret is over the runs that gave one."""
+    right = int(runs["guess_right"].sum()) if "guess_right" in runs else 0
+    low, high = binomial_interval(right, len(runs))
+    regrets = runs["regret"].dropna().to_numpy(np.float64) if "regret" in runs else np.zeros(0)
+    regret, margin = regrets.mean() if len(regrets) else np.nan, margin_of(regrets)
+    return {
+        "guess_right": right / len(runs),
+        "guess_right_low": low,
+        "guess_right_high": high,
+        "regret": regret,
+        "regret_low": np.maximum(regret - margin, 0),
+        "regret_high": regret + margin,
+    }
 
 
 def paired_ratios(runs: pd.DataFrame) -> pd.DataFrame:

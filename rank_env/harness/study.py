@@ -46,6 +46,8 @@ class Study:
         # A run without an answer is charged the whole budget, so that giving up never pays.
         row |= {"charged": record["queries"] if answered else point.world.problem.budget}
         row |= {key: value for key, value in record.items() if key not in ("point", "heat")}
+        # The oldest folders did not keep it.
+        row.setdefault("regret", math.nan)
         return row | {"guarantee": self.plan.guarantee(record["agent"])}
 
 

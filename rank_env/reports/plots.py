@@ -81,6 +81,25 @@ def curves(axes: Axes, summary: pd.DataFrame, x: str, lower_bound: bool = False)
     axes.grid(alpha=0.25)
 
 
+def guesses(left: Axes, right: Axes, summary: pd.DataFrame) -> None:
+    """The chance of a right guess, and the regret, against the budget."""
+    for index, (agent, own) in enumerate(summary.groupby("agent", sort=False)):
+        own, name = own.sort_values("budget"), agent_label(agent, own["guarantee"].iloc[0])
+        for axes, column in (left, "guess_right"), (right, "regret"):
+            errors = [own[column] - own[f"{column}_low"], own[f"{column}_high"] - own[column]]
+            style: Any = line_style(index) | {"capsize": 2, "ms": 4.5, "elinewidth": 0.7}
+            axes.errorbar(own["budget"], own[column], np.nan_to_num(errors), label=name, **style)
+    budgets = sorted(set(summary["budget"]))
+    for axes in left, right:
+        axes.set(xscale="log", xlabel="budget")
+        if len(budgets) <= 8:
+            axes.set_xticks(budgets, [f"{budget:,}" for budget in budgets])
+            axes.tick_params(axis="x", which="minor", bottom=False, labelbottom=False)
+        axes.grid(alpha=0.25)
+    left.set(ylabel="chance of a right guess", ylim=(0, 1.03))
+    right.set(ylabel="regret", ylim=(0, None))
+
+
 def heat_maps(
     figure: Figure,
     gaps: Floats,

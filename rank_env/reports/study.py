@@ -32,6 +32,8 @@ def write_report(study: Study, folder: Path) -> None:
     sections = [Section("Results", text, table=table)]
     single = not label_columns(runs)
     sections.append(_distribution(runs, folder) if single else _sweep(summary, folder))
+    if "budget" in label_columns(runs) or summary["undecided"].any():
+        sections.append(_guesses(summary, folder))
     if len(ratios):
         sections.append(_ratios(study, ratios, folder, single))
     if single:
@@ -50,6 +52,31 @@ def _distribution(runs: pd.DataFrame, folder: Path) -> Section:
         plots.distributions(figure.subplots(), runs)
     text = "Further left is cheaper. A curve that ends below 1 has runs without an answer."
     return Section("Distribution of queries", text, paths[0])
+
+
+def _guesses(summary: pd.DataFrame, folder: Path) -> Section:
+    labels, table = label_columns(summary), tables.guess_table(summary)
+    if "budget" not in labels:
+        return Section("Guesses", tables.GUESS_NOTE, table=table)
+    paths = both_formats(folder, "guesses")
+    panels = _panels(summary, [name for name in labels if name != "budget"])[:MAX_PANELS]
+    with saved_figure(paths, 8, 0.9 + 3 * len(panels)) as figure:
+        rows = figure.subplots(len(panels), 2, squeeze=False)
+        for (left, right), (title, group) in zip(rows, panels, strict=True):
+            plots.guesses(left, right, group)
+            left.set_title(title, loc="left")
+        figure.legend(*rows[0, 0].get_legend_handles_labels(), loc="outside upper left", ncols=3)
+    return Section("Guesses against the budget", tables.GUESS_NOTE, paths[0], table)
+
+
+def _panels(summary: pd.DataFrame, columns: list[str]) -> list[tuple[str, pd.DataFrame]]:
+    """The rows of each combination of these settings, with a title."""
+    panels = []
+    for values, group in summary.groupby(columns, sort=False) if columns else [((), summary)]:
+        settings = zip(columns, values, strict=True)
+        title = ", ".join(f"{name} = {plain(tables.label(value))}" for name, value in settings)
+        panels.append((title, group))
+    return panels
 
 
 def _ratios(study: Study, ratios: pd.DataFrame, folder: Path, single: bool) -> Section:
@@ -88,14 +115,13 @@ def _heat(study: Study, folder: Path) -> Section:
 
 def _sweep(summary: pd.DataFrame, folder: Path) -> Section:
     x, *others = label_columns(summary)
-    groups = list(summary.groupby(others, sort=False)) if others else [((), summary)]
+    groups = _panels(summary, others)
     paths, shown = both_formats(folder, "sweep"), groups[:MAX_PANELS]
     with saved_figure(paths, 8, 0.6 + 3.2 * len(shown)) as figure:
         panels = figure.subplots(len(shown), 1, squeeze=False)[:, 0]
-        for axes, (values, group) in zip(panels, shown, strict=True):
+        for axes, (title, group) in zip(panels, shown, strict=True):
             plots.curves(axes, group, x)
-            settings = zip(others, values, strict=True)
-            axes.set_title(", ".join(f"{n} = {plain(tables.label(v))}" for n, v in settings))
+            axes.set_title(title)
             axes.legend(loc="center left", bbox_to_anchor=(1, 0.5))
     text = "Means with 95% intervals. A hollow point has runs without an answer. "
     text += f"The first {MAX_PANELS} panels are shown." * (len(groups) > MAX_PANELS)

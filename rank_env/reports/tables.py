@@ -12,6 +12,7 @@ from ..harness.statistics import label_columns
 
 PROVED_FOR = {Guarantee.MONOTONE.value: "monotone", Guarantee.MEANS.value: "any matrix"}
 CENSORED_NOTE = "≥: runs that hit the budget, gave up or failed are counted at the whole budget."
+GUESS_NOTE = "The order that each run ended with, certified or not. Regret is the mean score lost."
 COMPLEXITY_NOTE = (
     "× complexity: queries over the instance's hardness, which is the sum of σ² d / |gaps|² over "
     "the pairs that the goal must separate."
@@ -44,6 +45,23 @@ def summary_table(summary: pd.DataFrame) -> Table:
             + [at_least * math.isfinite(row["times_complexity"]) + figure(row["times_complexity"])]
         )
     return Table(header, rows, len(labels) + 2)
+
+
+def guess_table(summary: pd.DataFrame) -> Table:
+    labels, rows = label_columns(summary), []
+    for row in summary.to_dict("records"):
+        right, low, high = (100 * row[f"guess_right{end}"] for end in ("", "_low", "_high"))
+        regret, margin = figure(row["regret"], 2), row["regret_high"] - row["regret"]
+        rows.append(
+            [
+                *(label(row[name]) for name in labels),
+                row["agent"],
+                f"{right:.0f}% ({low:.0f}–{high:.0f}%)",
+                f"{regret} ± {figure(margin, 2)}" if margin > 0 else regret,
+                figure(row["mean_spent"]),
+            ]
+        )
+    return Table([*labels, "agent", "right guess", "regret", "spent"], rows, len(labels) + 1)
 
 
 def scorecard_table(card: pd.DataFrame) -> Table:

@@ -189,3 +189,20 @@ def test_an_exact_tie_is_right_in_either_order_however_it_is_summed(layout, size
         assert compare([Guesser()], runs=1, means=layout(np.array(rows)))["outcome"][0] == "right"
     rows = np.array([scores, scores[::-1] + 1e-12])
     assert compare([Guesser()], runs=1, means=layout(rows))["outcome"][0] == "wrong"
+
+
+@pytest.mark.parametrize(
+    ("goal", "regret"), [({}, 0.7), ({"goal": "best"}, 0.7), ({"goal": "top", "k": 2}, 0.1)]
+)
+def test_guesses_are_scored_certified_or_not(goal, regret):
+    runs = compare([Guesser(certified=False)], runs=2, means=[[0.2], [0.9], [0.4]], **goal)
+    assert summarize(runs).loc[0, ["guess_right", "regret"]].tolist() == pytest.approx([0, regret])
+
+
+def test_a_sweep_over_the_budget_plots_the_guesses(tmp_path):
+    settings = {"goal": "best", "runs": 20, "out": tmp_path}
+    summary = summarize(sweep(agents("halving"), {"budget": [10, 100_000]}, **settings))
+    assert summary["guess_right"][0] < 0.7 < summary["guess_right"][1]
+    assert summary["regret"][0] > summary["regret"][1] == 0
+    assert (tmp_path / "guesses.png").exists()
+    assert "right guess" in (tmp_path / "report.html").read_text()
