@@ -30,6 +30,9 @@ class ErrorBars(NamedTuple):
     def scaled(self, origin: float, unit: float) -> "ErrorBars":
         return ErrorBars(origin + unit * self.means, unit * self.leads)
 
+    def shifted(self, offsets: Floats) -> "ErrorBars":
+        return ErrorBars(self.means + offsets[:, None], self.leads + (offsets[:, None] - offsets))
+
     def gaps(self, leader: int) -> Floats:
         """(n, 2): low and high of the leader's mean less each expert's."""
         return np.sort(np.column_stack([self.leads[leader], -self.leads[:, leader]]), axis=1)

@@ -60,7 +60,7 @@ class Problem:
         sigma = self.sigma
         if sigma is None:
             sigma = 1.0 if bounds is None else (bounds[1] - bounds[0]) / 2
-        checked = {
+        checked: dict[str, object] = {
             "n_experts": n,
             "n_tasks": d,
             "delta": checks.finite_number("delta", delta, checks.MIN_DELTA),

@@ -20,6 +20,8 @@ REACH = 0.6
 FIRST_DRAWS = 20
 # A round gives a claim at most this share of the draws that it still seems to need.
 LAST_STEP = 0.6
+# Claims are settled at once if all of them, at their price, would cost this share of a round.
+CHEAP = 0.3
 # The stake at which bets on a wide gap usually stop, and the least wealth that a claim lacks.
 LARGE_STAKE, LEAST_LACK = 0.7, 0.3
 
@@ -83,6 +85,8 @@ def quotas(
     share = shortlist.astype(np.float64)
     if certifying and urgency[0] <= 0:
         share = np.maximum(share, np.minimum(lacking / lacking[shortlist].max(), 1))
+    # A near tie would otherwise keep claims open for ever that cost next to nothing.
+    share[lacking * len(a) <= CHEAP * size] = 1
     depth = size / by_expert(a, b, share, n).sum()
     draws = np.minimum(share * depth, LAST_STEP * lacking)
     return np.asarray(np.maximum(draws + rng.random(), shortlist), np.int64)

@@ -96,7 +96,7 @@ class Field:
         model = self._levels[experts, None] + self._slopes[experts, None] * self._effects
         if self._table.unseen is None:
             model += self._trust(experts) * (self._table.means[experts] - model)
-        return np.clip(model, 0, 1)
+        return np.asarray(np.clip(model, 0, 1))
 
     def misses(self, experts: Ints) -> Floats:
         """(experts, d): a guess at the squared error of `forecasts`, for noisy scores."""

@@ -45,7 +45,7 @@ class History:
         self._rounds: list[Scored] = []
         self._ratios: list[tuple[Floats, Floats]] = []
         # With fixed scores: before which round each cell was known.
-        self._known_at = None if table.unseen is None else np.full(table.shape, 2**30, np.int32)
+        self._known_at = None if table.unseen is None else np.full(table.shape, 2**62)
 
     def note(self, experts: Ints, tasks: Ints) -> None:
         """These cells are known before the next round."""
@@ -64,7 +64,7 @@ class History:
         table, n = self._table, len(order)
         reader = _Reader(table, self._rounds, self._ratios, self._known_at)
         low, high = table.seen_sums.copy(), table.seen_sums + table.unseen_weight
-        for expert in np.flatnonzero(~table.complete()):
+        for expert in np.flatnonzero(~table.complete()).tolist():
             ends = interval(reader.run(expert), 0, math.log(4 * n / delta))
             low[expert], high[expert] = np.clip(ends, low[expert], high[expert])
         bars = ErrorBars.of_means(np.maximum(low - ROUNDING, 0), np.minimum(high + ROUNDING, 1))
@@ -115,7 +115,8 @@ class _Reader:
             values = values[ours] - self._had[b][1][theirs]
         draws = numbers.astype(np.int64)
         if self._known_at is None:
-            return Run(values, *self._ratios[:, draws], np.zeros(len(draws)), np.ones(len(draws)))
+            ratios, least_ratios = self._ratios[:, draws]
+            return Run(values, ratios, least_ratios, np.zeros(len(draws)), np.ones(len(draws)))
         row, known_at = self._table.means[a], self._known_at[a]
         if b is not None:
             row, known_at = row - self._table.means[b], np.maximum(known_at, self._known_at[b])

@@ -108,7 +108,7 @@ class UnevenRace(Race):
     def _at_least_a_round(self, a: Ints, b: Ints, quotas: Ints) -> Ints:
         """Last steps may be small, but not below what the caller asked of a round."""
         size = allocation.by_expert(a, b, quotas, self.problem.n_experts).sum()
-        return quotas * int(np.ceil(self.min_round / size))
+        return np.asarray(np.ceil(quotas * max(self.min_round / size, 1)), np.int64)
 
     def _affordable(self, a: Ints, b: Ints, quotas: Ints) -> tuple[Ints, Ints, Ints]:
         """The most urgent claims with a quota, as many as the budget can give one draw."""

@@ -139,7 +139,8 @@ class Standings:
         if self.done:
             implied = self._rule.implied() & ~self._tied
             beats = beats & ~implied.T | implied
-        return Answer(order, self.done, np.argwhere(beats).tolist(), order[can_win[order]])
+        pairs = [(i, k) for i, k in np.argwhere(beats).tolist()]
+        return Answer(order, self.done, pairs, order[can_win[order]])
 
     def _report(self, reported: Bools, claims: Claims) -> None:
         winners, losers, log_beats = claims

@@ -43,7 +43,7 @@ class Results:
         sizes, by_cell = self.counts.ravel(), self.scores[np.argsort(self.cells, kind="stable")]
         means, filled = np.full(len(sizes), np.nan), sizes > 0
         means[filled] = np.add.reduceat(by_cell, (sizes.cumsum() - sizes)[filled]) / sizes[filled]
-        return np.clip(means.reshape(self.counts.shape), *self.bounds)
+        return np.asarray(np.clip(means.reshape(self.counts.shape), *self.bounds))
 
     @property
     def is_complete(self) -> bool:

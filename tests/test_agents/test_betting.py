@@ -1,11 +1,16 @@
+import copy
+import itertools
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
 import rank_agents
-from rank_agents.betting import Betting, wagers
-from rank_env import Problem, compare, read_results
+from rank_agents.betting import Betting, sampling, wealth
+from rank_agents.race import Round
+from rank_env import Problem, Queries, compare, read_results
 from support import bernoulli, drive, exact, real_data
 
 GOALS = st.sampled_from([("ranking", None), ("best", None), ("top", 2)])
@@ -64,7 +69,7 @@ def test_a_tolerant_choice_prefers_the_better_guess(goal, k):
 
 
 def test_a_field_with_more_claims_than_bets_still_ends(monkeypatch):
-    monkeypatch.setattr(wagers, "PAIRS_PER_EXPERT", 3)
+    monkeypatch.setattr(wealth, "CLAIMS_PER_EXPERT", 3)
     means, rng = np.repeat([[0.7], [0.3]], 15, axis=0), np.random.default_rng(0)
     problem = Problem(30, 1, bounds=(0, 1), tolerance=0.35, budget=300_000)
     answer, _ = drive(Betting().play(problem, rng), bernoulli(means, rng))
@@ -72,19 +77,49 @@ def test_a_field_with_more_claims_than_bets_still_ends(monkeypatch):
     assert max(answer.order[:15]) == 14
 
 
-def test_every_bet_is_fair_at_a_tie_whatever_was_learned():
-    means = np.array([[0.9, 0.2, 0.4], [0.1, 0.7, 0.7]])
-    race, rng = Betting().race(Problem(2, 3, bounds=(0, 1), delta=1e-9)), np.random.default_rng(0)
-    for _ in range(30):
+def expected_wealth(race, outcomes):
+    """The mean factor on each claim's wealth, over (chance, round, totals)."""
+    mean = 0
+    for chance, played, totals in outcomes:
+        twin = copy.deepcopy(race)
+        twin.take(played, totals)
+        mean += chance * np.exp(twin._wealth.better - race._wealth.better)
+    return mean
+
+
+def test_every_noisy_bet_is_fair_at_a_tie_whatever_was_learned():
+    means, weights = np.array([[0.9, 0.2, 0.4], [0.1, 0.7, 0.3]]), (1, 2, 2)
+    problem = Problem(2, 3, bounds=(0, 1), delta=1e-9, weights=weights)
+    race, rng = Betting().race(problem), np.random.default_rng(0)
+    for _ in range(15):
         played = race.propose(rng)
         race.take(played, bernoulli(means, rng)(played.queries))
-    chances, expected = race.propose(rng).chances, 0
-    assert np.ptp(chances) > 0.01
+    chances, outcomes = race.propose(rng).chances, []
+    assert np.ptp(chances / problem.task_weights) > 0.01
     for task, x, y in np.ndindex(3, 2, 2):
         chance = chances[task] * abs(1 - x - means[0, task]) * abs(1 - y - means[1, task])
-        pair, scores = (np.array([0]), np.array([1])), np.array([[x], [y]], float)
-        expected += chance * np.exp(race.log_gains(*pair, scores, np.array([task]), chances))
-    assert expected == pytest.approx(1)
+        outcomes.append((chance, Round(Queries([0, 1], task), chances), np.array([x, y], float)))
+    assert expected_wealth(race, outcomes) == pytest.approx(1)
+
+
+@pytest.mark.parametrize("weights", [(1, 1, 1, 1, 1, 1), (3, 1, 2, 1, 2, 3)])
+def test_every_fixed_bet_is_fair_at_a_tie_whatever_is_known_and_however_deep(weights):
+    """Over every order of the tasks, through the real sampler and its cut at the budget."""
+    table = np.array([[1, 0.3, 0.2, 0.9, 0.6, 0], [0, 0.9, 0.6, 0.3, 0.2, 1], [0.1] * 6])
+    race = Betting().race(Problem(3, 6, bounds=(0, 1), fixed=True, weights=weights, delta=1e-9))
+    known = np.array([0, 1, 0, 1, 2]), np.array([0, 0, 1, 2, 0])
+    race.know(*known, table[known])
+    claims, outcomes = (np.array([0, 1]), np.array([1, 2])), []
+    for order in itertools.permutations(range(5)):
+        drawn = np.take(weights[1:], order)
+        chance = np.prod(drawn / drawn[::-1].cumsum()[::-1])
+        clocks = SimpleNamespace(exponential=lambda size, o=order: np.argsort(o) * weights[1:])
+        played = sampling.without_replacement(
+            race._table, claims, np.array([2, 1]), np.ones(3), 6, clocks
+        )
+        outcomes.append((chance, played, exact(table)(played.queries)))
+    assert len({played.queries.cost for _, played, _ in outcomes}) > 1
+    assert expected_wealth(race, outcomes)[[0, 1], [1, 0]] == pytest.approx(1)
 
 
 def test_huge_counts_are_pooled_into_repeats():

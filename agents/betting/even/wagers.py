@@ -9,9 +9,9 @@ from rank_env.arrays import Floats, Ints
 from rank_env.tally import Tally
 
 from ...error_bars import ErrorBars
-from ..race import UnevenRace
 from ...race import Race, Round
 from ...standings import Standings
+from ..race import UnevenRace
 
 # One gambler for each guess at the gap, as a share of the score range.
 GAPS: Floats = np.ldexp(1.0, np.arange(-1, -25, -1))
