@@ -1,0 +1,238 @@
+"""Lasting names for experts and tasks, whatever objects they are."""
+
+import hashlib
+import json
+import operator
+import re
+import types
+import warnings
+from collections import Counter
+from collections.abc import Hashable, Iterable, Mapping
+from dataclasses import dataclass
+from itertools import islice
+from numbers import Number, Real
+from typing import Any
+
+import numpy as np
+
+from rank_env import InputError, checks
+from rank_env.identity import identity, public_attributes
+
+LONGEST, HINT_LENGTH = 80, 40
+NAME_KEYS = ("id", "name", "task_id", "question_id", "instance_id", "sample_id", "model")
+ADDRESS = re.compile(r" at 0x[0-9a-fA-F]+>")
+SIMPLE = (str, Number, types.NoneType)
+
+
+@dataclass
+class Named:
+    """Items by the names under which a journal knows them. A string is its own name.
+
+    Attributes:
+        marks: digests of the objects that only their position tells apart, by name.
+    """
+
+    kind: str
+    items: dict[str, Any]
+    marks: dict[str, str]
+
+    @classmethod
+    def of(cls, kind: str, given: Iterable[Any], most: int) -> "Named":
+        items = _listed(kind, given, most)
+        names = [name_of(item) for item in items]
+        times, seen = Counter(names), Counter[str]()
+        named: dict[str, Any] = {}
+        marks = {}
+        for name, item in zip(names, items, strict=True):
+            seen[name] += 1
+            if seen[name] > 1 and _is_repeat(kind, item, named[name]):
+                raise InputError(f"{kind} must have different names, but {short(name)!r} repeats")
+            unique = name if seen[name] == 1 else f"{name} #{seen[name]}"
+            if unique in named:
+                raise InputError(f"{kind} must have different names, but {short(unique)!r} repeats")
+            named[unique] = item
+            if times[name] > 1:
+                marks[unique] = identity(item).state
+        return cls(kind, named, marks)
+
+    def check_lasting(self) -> None:
+        if any(type(item) is object for item in self.items.values()):
+            raise InputError(
+                "a journal needs lasting names, which a bare object lacks: pass strings"
+            )
+
+    def as_stored(self, stored: list[str], marks: Mapping[str, str]) -> "Named":
+        """Under a journal's names for them: format 1 used `str`, and twins may have moved."""
+        known = set(stored)
+        by_mark = {(_stem(name), mark): name for name, mark in marks.items()}
+        moved = {name: by_mark.get((_stem(name), mark)) for name, mark in self.marks.items()}
+        if len(set(moved.values()) - {None}) < len(moved):
+            moved = {}
+        renamed = {}
+        for name, item in self.items.items():
+            if name not in known and not isinstance(item, str) and str(item) in known:
+                renamed[name] = str(item)
+            else:
+                renamed[name] = moved.get(name) or name
+        if len(set(renamed.values())) < len(renamed):
+            return self
+        items = {renamed[name]: item for name, item in self.items.items()}
+        return Named(self.kind, items, {renamed[name]: mark for name, mark in self.marks.items()})
+
+    def finder(self) -> dict[str, str]:
+        """From each way in which a file or a mapping may call an item, to its name."""
+        hints = {name: _own_name(item) for name, item in self.items.items()}
+        times = Counter(hints.values())
+        found = {hint: name for name, hint in hints.items() if hint and times[hint] == 1}
+        found |= {short(name): name for name in self.items}
+        return found | {name: name for name in self.items}
+
+    def numbers(self, option: str, given: Any) -> dict[str, float] | None:
+        """A number for each item, from a mapping or from a sequence in the items' order."""
+        if given is None:
+            return None
+        if isinstance(given, str) or not hasattr(given, "__iter__"):
+            raise InputError(f"{option} must be a mapping or a list of numbers, not {given!r}")
+        if _is_labelled(given):
+            finder = self.finder()
+            found = {finder.get(name_of(key)): value for key, value in given.items()}
+            if lacking := [short(name) for name in self.items if name not in found]:
+                raise InputError(f"{option} lacks the {self.kind} {checks.listing(lacking)}")
+            given = [found[name] for name in self.items]
+        amounts = checks.amounts(option, given, len(self.items), self.kind, option == "weights")
+        return dict(zip(self.items, amounts, strict=True))
+
+
+def name_of(item: Any) -> str:
+    if isinstance(item, SIMPLE):
+        return str(item)
+    if isinstance(item, types.FunctionType):
+        return item.__name__
+    is_data = isinstance(item, Mapping | list | set | frozenset) or hasattr(item, "__array__")
+    if not is_data and not ADDRESS.search(text := str(item)):
+        return short(text)
+    if is_data or isinstance(item, tuple):
+        content = json.dumps(_canonical(item), sort_keys=True)
+        return _digested(_own_name(item) or _first_text(item) or type(item).__name__, content)
+    return _own_name(item) or short(_described(item))
+
+
+def short(name: str) -> str:
+    """A name as it is shown and exported."""
+    return name if len(name) <= LONGEST else _digested(name, name)
+
+
+def _listed(kind: str, given: Any, most: int) -> list[Any]:
+    if isinstance(given, str | bytes) or not isinstance(given, Iterable):
+        raise InputError(f"{kind} must be a list of names, not {given!r}")
+    checks.whole_number(f"the number of {kind}", operator.length_hint(given), 0, most)
+    if hasattr(given, "columns") and hasattr(given, "to_dict"):
+        given = _rows(given)
+    items = list(islice(given, most + 1))
+    if len(items) > most:
+        raise InputError(
+            f"there are more {kind} than the limit of {most:,}: is the iterable endless?"
+        )
+    checks.whole_number(f"the number of {kind}", len(items), 1, most)
+    return items
+
+
+def _rows(frame: Any) -> list[dict[str, Any]]:
+    """A DataFrame's rows as dicts. An index that holds names becomes a column."""
+    if not hasattr(frame, "index"):
+        return list(frame.to_dicts() if hasattr(frame, "to_dicts") else frame)
+    if len(set(frame.columns)) < len(frame.columns):
+        raise InputError("the DataFrame has several columns of one name: rename all but one")
+    if frame.index.name is not None or frame.index.dtype.kind not in "iu":
+        names = [name or ("index" if "id" in frame else "id") for name in frame.index.names]
+        if not set(names) & set(frame.columns) and len(set(names)) == len(names):
+            frame = frame.reset_index(names=names)
+    return list(frame.to_dict("records"))
+
+
+def warn_of_weights(tasks: object) -> None:
+    numeric = isinstance(tasks, Mapping) and all(isinstance(v, Real) for v in tasks.values())
+    if numeric and tasks:
+        warnings.warn(
+            "Only the keys of the dict of tasks are used, and each counts equally. If its numbers "
+            "are weights, pass the dict as weights= too.",
+            stacklevel=4,
+        )
+
+
+def _is_labelled(given: Any) -> bool:
+    """A mapping, or a pandas Series whose index is more than a count."""
+    if isinstance(given, Mapping):
+        return True
+    return hasattr(given, "items") and list(given.index) != list(range(len(given)))
+
+
+def _is_repeat(kind: str, item: Any, earlier: Any) -> bool:
+    """Equal rows of a data set are two tasks, and so are objects that only print alike."""
+    if isinstance(item, SIMPLE) or isinstance(earlier, SIMPLE):
+        return True
+    if kind == "tasks" and not isinstance(item, tuple):
+        return False
+    return item is earlier or (is_hashable(item) and bool(item == earlier))
+
+
+def is_hashable(item: Any) -> bool:
+    if not isinstance(item, Hashable):
+        return False
+    try:
+        hash(item)
+    except TypeError:
+        return False
+    return True
+
+
+def _stem(name: str) -> str:
+    return re.sub(r" #\d+$", "", name)
+
+
+def _own_name(item: Any) -> str:
+    if isinstance(item, SIMPLE):
+        return ""
+    for key in NAME_KEYS:
+        value = item.get(key) if isinstance(item, Mapping) else getattr(item, key, None)
+        if isinstance(value, str | int):
+            return str(value)
+    return ""
+
+
+def _first_text(item: Any) -> str:
+    values = [item[key] for key in sorted(item, key=str)] if isinstance(item, Mapping) else []
+    return max((value for value in values if isinstance(value, str)), key=len, default="")
+
+
+def _described(item: Any) -> str:
+    fields = sorted(public_attributes(item).items())
+    shown = ", ".join(f"{key}={value!r}" for key, value in fields if isinstance(value, SIMPLE))
+    return f"{type(item).__name__}({shown})"
+
+
+def _canonical(item: Any) -> Any:
+    """JSON data that depends on neither the order of keys nor any address."""
+    if isinstance(item, np.generic):
+        item = item.item()
+    if isinstance(item, str | int | float | None):
+        return item
+    if isinstance(item, Mapping):
+        return {str(key): _canonical(value) for key, value in item.items()}
+    if isinstance(item, list | tuple):
+        return [_canonical(value) for value in item]
+    if isinstance(item, set | frozenset):
+        return sorted(json.dumps(_canonical(value), sort_keys=True) for value in item)
+    if hasattr(item, "__array__"):
+        array = np.asarray(item)
+        if array.dtype == object:
+            return _canonical(array.tolist())
+        return [array.shape, str(array.dtype), hashlib.sha256(array.tobytes()).hexdigest()]
+    return _described(item) if ADDRESS.search(text := str(item)) else text
+
+
+def _digested(hint: str, content: str) -> str:
+    hint = " ".join(hint.split())
+    if len(hint) > HINT_LENGTH:
+        hint = f"{hint[: HINT_LENGTH - 1]}…"
+    return f"{hint} [{hashlib.sha256(content.encode(errors='replace')).hexdigest()[:12]}]"
