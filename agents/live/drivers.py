@@ -5,88 +5,107 @@ from dataclasses import replace
 
 import numpy as np
 
-from rank_env import Agent, Answer, Problem, Queries
+from rank_env import Agent, Answer, Guarantee, Problem, Queries
 from rank_env.arrays import Floats
 from rank_env.tally import Tally
 
-from ..race import RacingAgent, Round
+from ..race import Race, RacingAgent, Round
 
 
 class RaceDriver:
     """Stored rounds go straight into the race's test. Its sampling rule is never replayed."""
 
     def __init__(self, agent: RacingAgent, problem: Problem, seed: int, batch: int) -> None:
-        self._race, self._seed, self._rounds = agent.race(problem), seed, 0
-        self._race.min_round = batch
+        self.race: Race = agent.race(problem)
+        self.race.min_round, self._seed = batch, seed
 
-    def next_round(self) -> Round | None:
-        if self._race.standings.done or self._race.left <= 0:
+    def next_round(self, number: int, spent: float) -> Round | None:
+        self.race.spent = spent
+        if self.race.standings.done or self.race.left < 0:
             return None
-        return self._race.propose(np.random.default_rng([self._seed, self._rounds]))
+        return self.race.propose(np.random.default_rng([self._seed, number]))
 
     def feed(self, played: Round, scores: Floats) -> None:
-        self._rounds += 1
-        if not self._race.standings.done:
+        # Rounds past the end are there when a study was extended to an easier question.
+        if self.race.takes_uneven_rounds or not self.race.standings.done:
             repeats = played.queries.repeats
-            self._race.take(played, np.add.reduceat(scores, repeats.cumsum() - repeats))
+            self.race.take(played, np.add.reduceat(scores, repeats.cumsum() - repeats))
 
     def answer(self) -> Answer:
-        return self._race.answer()
+        return self.race.answer()
 
     def racing(self) -> list[int]:
-        return np.flatnonzero(self._race.standings.active).tolist()
+        return np.flatnonzero(self.race.standings.active).tolist()
 
 
 class GeneratorDriver:
     """Any other agent starts again from its seed, and is served each cell's stored scores first."""
 
-    def __init__(self, agent: Agent, problem: Problem, seed: int) -> None:
-        # Told no budget, so that a larger one later continues the same path.
-        self._run = agent.play(replace(problem, budget=None), np.random.default_rng(seed))
-        self._left, self._tally = problem.max_queries, Tally(problem)
+    race = None
+
+    def __init__(self, agent: Agent, problem: Problem, seed: int, tally: Tally) -> None:
+        # Told no budget if it can do without, so that a larger one later continues the same path.
+        told = problem if agent.needs_budget else replace(problem, budget=None)
+        self._run = agent.play(told, np.random.default_rng(seed))
+        self._problem, self._tally = problem, tally
+        self._proved = agent.guarantee != Guarantee.HEURISTIC
         self._unused: defaultdict[tuple[int, int], deque[float]] = defaultdict(deque)
-        self._shape = problem.n_experts, problem.n_tasks
         self._waiting: Queries | None = None
         self._answer: Answer | None = None
 
-    def next_round(self) -> Round | None:
+    def next_round(self, number: int, spent: float) -> Round | None:
+        wanted = self._advance()
+        if wanted is None or spent + self._problem.price(wanted) > self._problem.max_spend:
+            return None
+        return Round(wanted)
+
+    def feed(self, played: Round, scores: Floats) -> None:
+        parts = np.split(scores, played.queries.repeats.cumsum()[:-1])
+        for (cell, _), part in zip(_rows(played.queries), parts, strict=True):
+            self._unused[cell].extend(part.tolist())
+
+    def answer(self) -> Answer:
+        self._advance()
+        given = self._answer or Answer((), certified=False)
+        order, beats = list(dict.fromkeys([*given.order, *self._tally.order()])), given.beats
+        if given.certified and self._proved and not (beats or self._problem.tolerance):
+            beats = _implied(self._problem, order)
+        return Answer(order, given.certified, beats, given.contenders)
+
+    def racing(self) -> list[int]:
+        return [] if self._answer else list(range(self._problem.n_experts))
+
+    def _advance(self) -> Queries | None:
+        """Play on with the stored scores, and return what the agent then lacks."""
         try:
             while self._answer is None and len(queries := self._waiting or next(self._run)):
-                queries.check_within(*self._shape)
+                queries.check_within(self._problem.n_experts, self._problem.n_tasks)
                 self._waiting, lacking = queries, defaultdict[tuple[int, int], int](int)
                 for cell, repeats in _rows(queries):
                     lacking[cell] += repeats
                 rows = [(*cell, count - len(self._unused[cell])) for cell, count in lacking.items()]
                 if rows := [row for row in rows if row[2] > 0]:
-                    wanted = Queries(*np.array(rows).T)
-                    return Round(wanted) if wanted.cost <= self._left else None
+                    return Queries(*np.array(rows).T)
                 totals = [
                     sum(self._unused[cell].popleft() for _ in range(repeats))
                     for cell, repeats in _rows(queries)
                 ]
                 self._waiting = self._run.send(np.array(totals))
                 if not len(self._waiting):
-                    break
+                    self._answer = Answer((), certified=False)
         except StopIteration as finished:
             self._answer = finished.value
         return None
 
-    def feed(self, played: Round, scores: Floats) -> None:
-        queries = played.queries
-        parts = np.split(scores, queries.repeats.cumsum()[:-1])
-        for (cell, _), part in zip(_rows(queries), parts, strict=True):
-            self._unused[cell].extend(part.tolist())
-        self._tally.add(queries, np.array([part.sum() for part in parts]))
-        self._left -= queries.cost
 
-    def answer(self) -> Answer:
-        guess = self._tally.order().tolist()
-        given = self._answer or Answer((), certified=False)
-        order = dict.fromkeys([*given.order, *guess])
-        return Answer(order, given.certified, given.beats, given.contenders)
-
-    def racing(self) -> list[int]:
-        return [] if self._answer else list(range(self._shape[0]))
+def _implied(problem: Problem, order: list[int]) -> tuple[tuple[int, int], ...]:
+    """The pairs that are right if this answer is."""
+    k, ranking = problem.n_chosen, problem.goal == "ranking"
+    return tuple(
+        (winner, loser)
+        for at, winner in enumerate(order[:k])
+        for loser in order[at + 1 if ranking else k :]
+    )
 
 
 def _rows(queries: Queries) -> list[tuple[tuple[int, int], int]]:

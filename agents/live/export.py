@@ -9,17 +9,27 @@ from rank_env.escaping import for_spreadsheet
 from rank_env.storage import write_atomically
 
 from .journal import Journal
+from .known import all_in
+from .names import short
 
 
 def export(journal: Journal, path: Path, overwrite: bool) -> None:
     settings = journal.settings() or {}
-    if journal.path is not None and path.exists() and path.samefile(journal.path):
-        raise InputError(f"{path} is the journal itself: export to another file")
+    refuse_the_journal(journal.path, path)
     if path.exists() and not overwrite:
         raise InputError(f"{path} exists: choose another file, or add --overwrite")
-    experts, tasks = ([*map(for_spreadsheet, settings.get(s, []))] for s in ("experts", "tasks"))
+    experts, tasks = (
+        [for_spreadsheet(short(name)) for name in settings.get(side, [])]
+        for side in ("experts", "tasks")
+    )
+    rows = zip(*(column.tolist() for column in all_in(journal)), strict=True)
     text = io.StringIO()
     writer = csv.writer(text, lineterminator="\r\n")
     writer.writerow(["expert", "task", "score"])
-    writer.writerows((experts[i], tasks[j], score) for _, i, j, score in journal.scores())
+    writer.writerows((experts[i], tasks[j], score) for i, j, score in rows)
     write_atomically(path, text.getvalue().encode(errors="backslashreplace"))
+
+
+def refuse_the_journal(journal: str | Path | None, out: Path) -> None:
+    if journal is not None and out.exists() and out.samefile(journal):
+        raise InputError(f"{out} is the journal itself: write to another file")

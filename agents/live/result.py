@@ -1,18 +1,37 @@
 """What a live study found, in the user's own names."""
 
-from dataclasses import dataclass
-from itertools import pairwise
-from typing import Any
+from collections.abc import Iterable
+from dataclasses import dataclass, field, fields
+from typing import TYPE_CHECKING, Any
 
-from rank_env import Guarantee, Problem
-from rank_env.escaping import printable
+from rank_env import Problem
 
-LISTED = 4
+from . import display
+from .names import is_hashable
+
+if TYPE_CHECKING:
+    import pandas as pd
+    from matplotlib.axes import Axes
+
+
+class ByExpert(dict[Any, Any]):
+    """An expert that cannot be a key stands under its name, and is found all the same."""
+
+    def __init__(self, entries: Iterable[Any] = (), names: Iterable[tuple[Any, str]] = ()) -> None:
+        super().__init__(entries)
+        self._unhashable = [(expert, name) for expert, name in names if not is_hashable(expert)]
+
+    def __getitem__(self, expert: Any) -> Any:
+        names = (name for own, name in self._unhashable if own is expert)
+        return super().__getitem__(next(names, expert))
 
 
 @dataclass(frozen=True, repr=False)
 class Result:
-    """Print it for a table.
+    """Print it for a table. Its dicts are by expert, in the order of `order`.
+
+    `intervals`, `gaps`, `places` and `tiers` hold all together with probability 1 - delta, at any
+    moment and on any matrix. That is a guarantee of its own, beside the answer's.
 
     Attributes:
         order: all experts, best first. What the goal does not ask for is a guess.
@@ -23,6 +42,17 @@ class Result:
         mean_scores: each expert's mean over the tasks it met. Descriptive only.
         queries_by_expert: where the queries went.
         failures: why each failed try failed. The guarantee is about the tries that succeed.
+        names: short names of the experts of `order`.
+        spent: `queries`, or with costs their price.
+        known: how many scores were used that no query of this question paid for.
+        estimates: guesses at the means, which allow for who met which tasks. Heuristic.
+        intervals: (low, high) of each mean.
+        gaps: (low, high) of the mean of `order[0]` less each expert's.
+        places: (first, last) place that each expert can have, from 1.
+        tiers: from 1. No two of a tier are told apart; each is behind someone in the tier above.
+        assumptions: what the guarantees rest on.
+        cautions: what the scores say against those.
+        asked_again: queries that an interrupt cut off. After `kill -9`, the most that it can have.
     """
 
     order: list[Any]
@@ -36,34 +66,35 @@ class Result:
     problem: Problem
     agent: str
     guarantee: str
+    names: list[str] = field(default_factory=list)
+    spent: float = 0
+    known: int = 0
+    estimates: dict[Any, float | None] = field(default_factory=dict)
+    intervals: dict[Any, tuple[float, float]] = field(default_factory=dict)
+    gaps: dict[Any, tuple[float, float]] = field(default_factory=dict)
+    places: dict[Any, tuple[int, int]] = field(default_factory=dict)
+    tiers: dict[Any, int] = field(default_factory=dict)
+    assumptions: list[str] = field(default_factory=list)
+    cautions: list[str] = field(default_factory=list)
+    asked_again: int = field(default=0, compare=False)
 
     def __repr__(self) -> str:
-        rows = [["", "expert", "status", "mean so far", "queries", "certified to beat"]]
-        losers: dict[Any, set[Any]] = {expert: set() for expert in self.order}
-        for winner, loser in self.beats:
-            losers[winner].add(loser)
-        for place, expert in enumerate(self.order, 1):
-            mean = self.mean_scores[expert]
-            beaten = [printable(other) for other in self.order if other in losers[expert]]
-            more = [f"{len(beaten) - LISTED} more"] * (len(beaten) > LISTED)
-            rows.append(
-                [
-                    *(str(place), printable(expert), self._status(place, expert)),
-                    "" if mean is None else f"{mean:.4g}",
-                    *(f"{self.queries_by_expert[expert]:,}", ", ".join(beaten[:LISTED] + more)),
-                ]
-            )
-        rows = rows if self.beats else [[*row[:-1], ""] for row in rows]
-        widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-        lines = [
-            "  ".join(f"{c:{side}{w}}" for c, side, w in zip(row, "><<>><", widths, strict=True))
-            for row in rows
-        ]
-        lines = [self._headline(), "", *map(str.rstrip, lines), "", self._footer()]
-        means = [self.mean_scores[expert] for expert in self.order]
-        if self.certified and any(a == b for a, b in pairwise(means)):
-            lines.append("Some experts have equal means. Tied experts may come in either order.")
-        return "\n".join(lines + [self.failure_note] * bool(self.failures))
+        return display.as_text(self)
+
+    def _repr_html_(self) -> str:
+        return display.as_html(self)
+
+    def to_frame(self) -> "pd.DataFrame":
+        """A row for each expert, best first."""
+        import pandas as pd
+
+        return pd.DataFrame(display.rows(self)).drop(columns="beats")
+
+    def plot(self, axes: "Axes | None" = None) -> "Axes":
+        """Each expert's interval, on new axes of pyplot's or on those given."""
+        from . import picture
+
+        return picture.plot(self, axes)
 
     @property
     def failure_note(self) -> str:
@@ -72,38 +103,23 @@ class Result:
             f"about the tries that succeed. The first: {''.join(self.failures[:1])}"
         )
 
-    def _status(self, place: int, expert: Any) -> str:
-        if self.certified and place <= self.problem.n_chosen:
-            return "certified"
-        if self.problem.goal == "ranking":
-            return "guess" + ", may be best" * (expert in self.contenders)
-        if self.certified:
-            return "not chosen"
-        return "still in the race" if expert in self.contenders else "ruled out"
-
-    def _headline(self) -> str:
-        problem = self.problem
-        claim = {
-            "ranking": "the ranking below",
-            "best": f"{printable(self.order[0])} is the best",
-            "top": f"the first {problem.k} below are the top {problem.k}, in some order",
-        }[problem.goal]
-        if not self.certified and not self.queries:
-            return (
-                "Not certified, and no guess: no score is in yet, or the budget is below one round."
+    @property
+    def notes(self) -> list[str]:
+        """All that is warned of."""
+        notes = [f"Caution: {caution}" for caution in self.cautions]
+        if self.failures:
+            notes.append(self.failure_note)
+        if self.asked_again:
+            notes.append(
+                f"Caution: up to {self.asked_again:,} queries were cut off by an interrupt, to be "
+                "asked again. That biases the answer if you stopped them for what they scored."
             )
-        if not self.certified:
-            return f"Not certified. Best guess: {claim}."
-        claim += f", up to a tolerance of {problem.tolerance:g}" * bool(problem.tolerance)
-        rest = "" if problem.goal == "ranking" else " The order of the rest is a guess."
-        if self.guarantee == Guarantee.HEURISTIC:
-            return f"Declared by a heuristic, with no proved error rate: {claim}.{rest}"
-        return f"Certified at δ = {problem.delta:g}: {claim}.{rest}"
+        return notes
 
-    def _footer(self) -> str:
-        problem = self.problem
-        budget = "" if problem.budget is None else f" of a budget of {problem.budget:,}"
-        scores = "fixed scores" if problem.fixed else f"scores with sigma {problem.sigma:g}"
-        if problem.bounds is not None:
-            scores = f"scores in [{problem.bounds[0]:g}, {problem.bounds[1]:g}]"
-        return f"{self.queries:,} queries{budget}. Agent {self.agent}: {self.guarantee}; {scores}."
+
+def as_data(result: Result) -> dict[str, Any]:
+    """For JSON, where experts are strings. Studies that found the same give the same data."""
+    data = {each.name: getattr(result, each.name) for each in fields(result) if each.compare}
+    problem = data.pop("problem")
+    del data["names"]
+    return data | {key: getattr(problem, key) for key in ("goal", "k", "delta", "tolerance")}

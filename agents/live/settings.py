@@ -1,38 +1,77 @@
-"""What defines a live study, checked against itself and against its journal."""
+"""What defines a live study, checked against itself."""
 
-import operator
-from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Mapping
+from dataclasses import dataclass, fields
 from typing import Any
 
 from rank_env import Agent, InputError, Problem, checks
 
-from ..race import RacingAgent
 from ..registry import make
-from .journal import Journal
+from .names import Named
 
-# A study may go on with other values of these. All other settings define it.
-ADJUSTABLE = ("budget", "seed", "batch", "scorer")
+DEFAULT_BATCH, MAX_ROUND = 16, 10**7
 PROBLEM_SETTINGS = ("goal", "k", "delta", "bounds", "sigma", "tolerance", "fixed", "budget")
 
 
-def by_name(kind: str, given: Iterable[Any], most: int) -> dict[str, Any]:
-    if isinstance(given, str | bytes) or not isinstance(given, Iterable):
-        raise InputError(f"{kind} must be a list of names, not {given!r}")
-    checks.whole_number(f"the number of {kind}", operator.length_hint(given), 0, most)
-    items = list(given)
-    checks.whole_number(f"the number of {kind}", len(items), 1, most)
-    if twice := [name for name, times in Counter(map(str, items)).items() if times > 1]:
-        raise InputError(f"{kind} must have different names, but {checks.listing(twice)} repeats")
-    if kind == "experts" and any(type(item).__hash__ is None for item in items):
-        raise InputError("experts must be hashable, such as strings")
-    return {str(item): item for item in items}
+@dataclass(frozen=True)
+class Settings:
+    """The arguments that `rank`, `gate` and `Study` share. `rank` describes them."""
+
+    goal: str
+    k: int | None
+    delta: float
+    bounds: tuple[float, float] | None
+    sigma: float | None
+    budget: float | None
+    tolerance: float
+    fixed: bool
+    lower_is_better: bool
+    agent: str | Agent
+    seed: int
+    batch: int
+    weights: Any
+    costs: Any
+    known: Any
+    extend: bool
+
+    @classmethod
+    def among(cls, arguments: Mapping[str, Any]) -> "Settings":
+        return cls(**{field.name: arguments[field.name] for field in fields(cls)})
+
+    def described(self, experts: Named, tasks: Named) -> tuple[dict[str, Any], Agent]:
+        """The settings as a journal stores them, checked, and the agent."""
+        given = {name: getattr(self, name) for name in PROBLEM_SETTINGS}
+        if self.bounds is None and self.sigma is None:
+            given["bounds"] = (0.0, 1.0)
+        given |= {
+            "weights": tasks.numbers("weights", self.weights),
+            "costs": experts.numbers("costs", self.costs),
+        }
+        problem = problem_of(given, list(experts.items), list(tasks.items))
+        agent = suitable(self.agent, problem)
+        described = given | {name: getattr(problem, name) for name in PROBLEM_SETTINGS}
+        described |= {
+            "experts": list(experts.items),
+            "tasks": list(tasks.items),
+            "marks": {"experts": experts.marks, "tasks": tasks.marks},
+            "agent": agent.name,
+            "revision": getattr(agent, "revision", 1),
+            "seed": checks.whole_number("seed", self.seed, 0, 2**128),
+            "batch": checks.whole_number("batch", self.batch, 1, MAX_ROUND // 10),
+            "lower_is_better": bool(self.lower_is_better),
+        }
+        return described, agent
 
 
-def check_lasting(names: list[str]) -> None:
-    """A journal knows experts and tasks by their text, which must outlast the process."""
-    if fleeting := [name for name in names if " at 0x" in name]:
-        raise InputError(f"a journal needs lasting names, not {fleeting[0]}: pass strings instead")
+def problem_of(described: Mapping[str, Any], experts: list[str], tasks: list[str]) -> Problem:
+    weights, costs = described["weights"], described["costs"]
+    return Problem(
+        len(experts),
+        len(tasks),
+        **{name: described[name] for name in PROBLEM_SETTINGS},
+        weights=weights and tuple(weights[name] for name in tasks),
+        costs=costs and tuple(costs[name] for name in experts),
+    )
 
 
 def suitable(given: str | Agent, problem: Problem) -> Agent:
@@ -44,34 +83,3 @@ def suitable(given: str | Agent, problem: Problem) -> Agent:
         if getattr(problem, option) and not getattr(agent, f"uses_{option}"):
             raise InputError(f"the agent {agent.name!r} cannot use {option}: choose 'betting'")
     return agent
-
-
-def agreed(journal: Journal, settings: dict[str, Any], agent: Agent) -> dict[str, Any]:
-    """Store the settings, if they define the same study as those stored. Names keep their order."""
-    stored = journal.settings()
-    if stored is not None:
-        defining = [key for key in settings if key not in ADJUSTABLE]
-        if settings["scorer"] and stored["scorer"] and journal.has_scores():
-            defining.append("scorer")
-        # Such an agent starts again, so each new seed would be one more chance to be wrong.
-        if not isinstance(agent, RacingAgent):
-            defining.append("seed")
-        for key in defining:
-            old, new = stored[key], settings[key]
-            if difference := _difference(key, old, list(new) if isinstance(new, tuple) else new):
-                raise InputError(
-                    f"the journal {journal.path} holds a different study: {difference}"
-                )
-        settings = settings | {key: stored[key] for key in ("experts", "tasks")}
-        if settings["scorer"] != stored["scorer"] and not journal.has_scores():
-            journal.forget_failures()
-        settings["scorer"] = settings["scorer"] or stored["scorer"]
-    journal.store_settings(settings)
-    return settings
-
-
-def _difference(key: str, old: Any, new: Any) -> str:
-    if key in ("experts", "tasks"):
-        changed = sorted({*old} ^ {*new})
-        return f"its {key} differ by {checks.listing(changed)}" if changed else ""
-    return f"it has {key} {old!r}, not {new!r}" if old != new else ""

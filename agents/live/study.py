@@ -2,33 +2,38 @@
 
 import math
 from collections.abc import Iterable
-from contextlib import closing
 from pathlib import Path
-from typing import Any, NamedTuple, Self
+from typing import Any, Self
 
 import numpy as np
 
-from rank_env import Agent, Guarantee, InputError, Problem, Queries, checks
+from rank_env import Agent, InputError, checks
 from rank_env.escaping import printable
-from rank_env.tally import Tally
 
-from ..race import RacingAgent, Round
+from ..race import RacingAgent
 from ..registry import names
-from .drivers import GeneratorDriver, RaceDriver
+from . import agreement
+from . import known as known_scores
 from .export import export
 from .journal import Journal
+from .known import Scores
+from .ledger import Ledger
+from .names import Named, short, warn_of_weights
+from .query import Query, seeds
+from .report import report
 from .result import Result
-from .settings import PROBLEM_SETTINGS, agreed, by_name, check_lasting, suitable
+from .settings import DEFAULT_BATCH, PROBLEM_SETTINGS, Settings, problem_of
+from .spot_checks import SpotChecks
 
-DEFAULT_BATCH, MAX_ROUND = 16, 10**7
+__all__ = ["DEFAULT_BATCH", "Query", "Study"]
+
+# A score this far out of bounds, as a share of their size, is rounding, in 32 bits too.
+ROUNDING = 2.5e-7
+REOPENED = (*PROBLEM_SETTINGS, "agent", "seed", "batch", "lower_is_better", "weights", "costs")
 
 
-class Query(NamedTuple):
-    """One score that is wanted. Tell it by its `id`, from any process that opens the journal."""
-
-    id: int
-    expert: Any
-    task: Any
+class OutOfBoundsError(InputError):
+    """A finite score outside the bounds. Asking again until one fits would bias the answer."""
 
 
 class Study:
@@ -38,9 +43,9 @@ class Study:
     of `rank`, and:
 
     Args:
-        batch: rounds aim for at least this many queries. Raise it if scores take long to return.
         scorer: a description of what gives the scores. A journal that has another is refused.
         wait: seconds to wait for a journal that another process has open.
+        margin: is added to the first expert's scores. `gate` sets it.
     """
 
     def __init__(
@@ -53,62 +58,76 @@ class Study:
         delta: float = 0.05,
         bounds: tuple[float, float] | None = None,
         sigma: float | None = None,
-        budget: int | None = None,
+        budget: float | None = None,
         tolerance: float = 0.0,
         fixed: bool = False,
         lower_is_better: bool = False,
         agent: str | Agent = "betting",
         seed: int = 0,
-        journal: str | Path | None = None,
+        journal: str | Path | Journal | None = None,
         batch: int = DEFAULT_BATCH,
         scorer: str | None = None,
         wait: float = 0.5,
+        known: Any = None,
+        weights: Any = None,
+        costs: Any = None,
+        extend: bool = False,
+        margin: float | None = None,
     ) -> None:
-        named_experts = by_name("experts", experts, checks.MAX_EXPERTS)
-        named_tasks = by_name("tasks", tasks, checks.MAX_TASKS)
+        given = Settings.among(locals())
+        if weights is None:
+            warn_of_weights(tasks)
+        sides = [
+            Named.of("experts", experts, checks.MAX_EXPERTS),
+            Named.of("tasks", tasks, checks.MAX_TASKS),
+        ]
+        described, self.agent = given.described(*sides)
+        self.problem = problem_of(described, described["experts"], described["tasks"])
+        offered = self._checked_known(known, sides)
         if journal is not None:
-            check_lasting([*named_experts, *named_tasks])
-        self._lower_is_better = lower_is_better
-        if bounds is None and sigma is None:
-            bounds = (0.0, 1.0)
-        size = len(named_experts), len(named_tasks)
-        self.problem = Problem(*size, goal, delta, sigma, k, bounds, budget, tolerance, fixed)
-        self._agent = suitable(agent, self.problem)
-        settings = {name: getattr(self.problem, name) for name in PROBLEM_SETTINGS} | {
-            "experts": list(named_experts),
-            "tasks": list(named_tasks),
-            "agent": self._agent.name,
-            "seed": checks.whole_number("seed", seed, 0, 2**128),
-            "batch": checks.whole_number("batch", batch, 1, MAX_ROUND // 10),
-            "scorer": scorer,
-            "lower_is_better": bool(lower_is_better),
-        }
-        self._journal = Journal(journal, checks.finite_number("wait", wait, 0))
+            for side in sides:
+                side.check_lasting()
+        if not isinstance(journal, Journal):
+            journal = Journal(journal, checks.finite_number("wait", wait, 0))
+        self.journal = journal
         try:
-            settings = agreed(self._journal, settings, self._agent)
-            self.experts = [named_experts[name] for name in settings["experts"]]
-            self.tasks = [named_tasks[name] for name in settings["tasks"]]
-            self._restore(settings["seed"], settings["batch"])
+            with journal.transaction():
+                described |= {"scorer": scorer, "margin": margin}
+                self._take_up(described, sides, offered, extend)
+            self.reread()
         except BaseException:
             self.close()
             raise
 
     @classmethod
-    def open(cls, journal: str | Path, wait: float = 0.5, **changes: Any) -> Self:
+    def open(cls, journal: str | Path | Journal, wait: float = 0.5, **changes: Any) -> Self:
         """Go on with the study in a journal. Its names come back as strings.
 
-        `changes` may be a new `budget`, `seed` or `batch`, and the `agent` if it is your own.
+        `changes` may be a new `budget`, `seed` or `batch`, and the `agent` if it is your own; with
+        `extend=True`, also those of the question.
         """
-        with closing(Journal.existing(journal, wait)) as stored:
-            settings = stored.settings()
-        if settings is None:
-            raise InputError(f"the journal {journal} holds no study")
-        # A name read from a file must never choose code to import.
-        if "agent" not in changes and settings["agent"] not in names():
-            raise InputError(f"{journal} was run by {settings['agent']!r}: pass that as agent=")
-        return cls(**settings | changes, journal=journal, wait=wait)
+        stored = journal if isinstance(journal, Journal) else Journal.existing(journal, wait)
+        try:
+            if (found := stored.settings()) is None:
+                raise InputError(f"the journal {stored.path} holds no study")
+            settings = agreement.completed(found)
+            # A name read from a file must never choose code to import.
+            if "agent" not in changes and settings["agent"] not in names():
+                raise InputError(
+                    f"{stored.path} was run by {settings['agent']!r}: pass that as agent="
+                )
+            given = {key: settings[key] for key in (*REOPENED, "scorer", "margin")}
+            given |= {side: agreement.current(settings, side) for side in agreement.SIDES}
+            if "goal" in changes:
+                given["k"] = None
+            return cls(**given | changes, journal=stored)
+        except BaseException:
+            stored.close()
+            raise
 
     def __enter__(self) -> Self:
+        if self.journal.claim is not None:
+            self.journal.claim.busy = True
         return self
 
     def __exit__(self, *_: object) -> None:
@@ -116,145 +135,188 @@ class Study:
 
     def close(self) -> None:
         """Release the journal. Every score told is in it already."""
-        self._journal.close()
+        self.journal.close()
+
+    def reread(self) -> None:
+        """Build all state anew from the journal."""
+        self.ledger = Ledger(self.journal, self.settings, self.problem, self._tester())
+        self.failures = self.journal.failures()
+        self.spot_checks = SpotChecks(self.journal, self.ledger, self.settings)
+
+    @property
+    def queries(self) -> int:
+        """The scores paid for, in this call and earlier ones."""
+        return int(self.ledger.paid.sum())
 
     @property
     def done(self) -> bool:
         """Whether the answer is certified or the budget is spent."""
-        return self._current() is None
+        return self.ledger.current() is None
 
     @property
     def racing(self) -> list[Any]:
         """The experts whose place is still open."""
-        return [self.experts[i] for i in self._driver.racing()]
+        return [self.experts[i] for i in self.ledger.driver.racing()]
 
     def ask(self) -> list[Query]:
         """The queries of this round that lack a score. Empty once the study is done."""
-        if self._current() is None:
+        if (rows := self.ledger.current()) is None:
             return []
+        lacking = rows.lacking()
+        ids = rows.ids[lacking]
+        columns = ids, rows.experts[lacking], rows.tasks[lacking], self.seeds_of(ids)
         return [
-            Query(
-                self._first + at, self.experts[self._cells[at, 0]], self.tasks[self._cells[at, 1]]
-            )
-            for at in np.flatnonzero(np.isnan(self._scores)).tolist()
+            Query(query_id, self.experts[expert], self.tasks[task], seed)
+            for query_id, expert, task, seed in zip(*(c.tolist() for c in columns), strict=True)
         ]
 
     def tell(self, query: Query | int, score: float) -> None:
         """Commit a query's score. Telling the same score again does nothing."""
         query_id = query.id if isinstance(query, Query) else query
         query_id = checks.whole_number("the query's id", query_id, 0, checks.MAX_QUERIES)
-        value, at = self.checked(score), query_id - self._first
-        if at >= len(self._scores):
-            raise InputError(f"no query with the id {query_id} has been asked")
-        if at < 0 or not math.isnan(self._scores[at]):
-            if (told := self._journal.scores(query_id, query_id + 1)[0][3]) != value:
-                raise InputError(f"query {query_id} has the score {told:g} already, not {value:g}")
-            return
-        expert, task = self._cells[at].tolist()
-        self._journal.add_score(query_id, expert, task, value)
-        self._note(at, value)
-        if not self._lacking:
-            self._close_round()
+        value, at = self.checked(score), self._row_of(query_id)
+        if at is not None:
+            self.ledger.pay(at, value)
+        elif not (stored := self.journal.scores(query_id, query_id + 1)):
+            raise InputError(f"no query with the id {query_id} has been asked, or is still wanted")
+        elif (told := stored[0][3]) != value:
+            raise InputError(f"query {query_id} has the score {told:g} already, not {value:g}")
 
     def tell_failure(self, query: Query, cause: str) -> None:
         """Record a try that gave no usable score. The query stays open, and the result says so."""
-        self._journal.add_failure(query.id, cause := printable(cause)[:500])
-        self._failures.append(cause)
+        self.journal.add_failure(query.id, cause := printable(cause)[:1000])
+        self.failures.append(cause)
 
     def checked(self, score: Any) -> float:
-        """The score as a float, if `tell` would take it."""
+        """The score as a float, if `tell` would take it. Rounding past a bound is clipped."""
         try:
             value = math.nan if isinstance(score, str | bytes) else float(score)
         except (TypeError, ValueError, OverflowError):
             value = math.nan
         if not abs(value) <= checks.MAX_SCORE:
-            raise InputError(f"the score {score!r} is not a finite number")
+            raise InputError(f"the score {short(repr(score))} is not a finite number")
         low, high = self.problem.bounds or (value, value)
-        if not low <= value <= high:
-            raise InputError(
+        if low <= value <= high:
+            return value
+        if max(low - value, value - high) > ROUNDING * (high - low):
+            raise OutOfBoundsError(
                 f"the score {value!r} is outside the bounds [{low:g}, {high:g}]; "
                 "if it is real, start a study with wider bounds, or with sigma"
             )
-        return value
+        return min(max(value, low), high)
 
     def result(self) -> Result:
-        """What is known now. It may be called at any time."""
-        if isinstance(self._driver, GeneratorDriver) and self._round is None:
-            self._driver.next_round()
-        answer, experts = self._driver.answer(), self.experts
-        contenders = answer.contenders
-        if contenders is None:
-            chosen = self.problem.k or 1
-            contenders = answer.order[:chosen] if answer.certified else answer.order
-        means, counts = self._tally.scores(), self._tally.counts.sum(axis=1)
-        return Result(
-            order=[experts[i] for i in answer.order],
-            certified=answer.certified,
-            queries=self.queries,
-            beats=[(experts[i], experts[k]) for i, k in answer.beats],
-            contenders=[experts[i] for i in contenders],
-            mean_scores={experts[i]: float(means[i]) if counts[i] else None for i in answer.order},
-            queries_by_expert={experts[i]: int(counts[i]) for i in answer.order},
-            failures=list(self._failures),
-            problem=self.problem,
-            agent=self._agent.name,
-            guarantee=str(getattr(self._agent, "guarantee", Guarantee.HEURISTIC)),
-        )
+        """What is known now. It may be called at any time, and changes nothing."""
+        return report(self)
 
     def export(self, path: str | Path, overwrite: bool = False) -> None:
         """Write every score as a CSV file that `active-rank audit` reads."""
-        export(self._journal, Path(path), overwrite)
+        export(self.journal, Path(path), overwrite)
 
-    def _restore(self, seed: int, batch: int) -> None:
-        self._driver: RaceDriver | GeneratorDriver
-        if isinstance(self._agent, RacingAgent):
-            self._driver = RaceDriver(self._agent, self.problem, seed, batch)
+    def seeds_of(self, ids: Any) -> Any:
+        return seeds(self.settings["first_seed"], ids)
+
+    def describe(self, query: Query) -> str:
+        """The cell of a query, in short names."""
+        expert = next(at for at, item in enumerate(self.experts) if item is query.expert)
+        task = next(at for at, item in enumerate(self.tasks) if item is query.task)
+        return f"{short(self.names['experts'][expert])!r} on {short(self.names['tasks'][task])!r}"
+
+    def _row_of(self, query_id: int) -> int | None:
+        """Where the open round lacks this query's score."""
+        if (rows := self.ledger.open) is None:
+            return None
+        at = int(rows.ids.searchsorted(query_id))
+        found = at < len(rows.ids) and rows.ids.item(at) == query_id
+        return at if found and math.isnan(rows.scores.item(at)) else None
+
+    def _checked_known(self, known: Any, sides: list[Named]) -> Scores:
+        if known is None:
+            return Scores.of([])
+        scores = known_scores.read(known, *sides)
+        if not len(scores.values):
+            return scores
+        try:
+            ends = self.checked(scores.values.min()), self.checked(scores.values.max())
+        except InputError as error:
+            raise InputError(f"cannot use known: {str(error).partition(';')[0]}") from None
+        return scores._replace(values=np.clip(scores.values, *ends))
+
+    def _take_up(
+        self, described: dict[str, Any], sides: list[Named], offered: Scores, extend: bool
+    ) -> None:
+        """Agree with the journal, and store the settings and any new known scores."""
+        journal = self.journal
+        if (found := journal.settings()) is None:
+            settings = agreement.completed(described)
         else:
-            self._driver = GeneratorDriver(self._agent, self.problem, seed)
-        self._failures = self._journal.failures()
-        self._tally, self.queries = Tally(self.problem), 0
-        self._round: Round | None = None
-        self._first, self._scores = 0, np.zeros(0)
-        for played in self._journal.rounds():
-            if self._round is not None:
-                raise InputError(f"the journal {self._journal.path} is damaged: a score is missing")
-            self._open_round(played)
-            for query_id, _, _, score in self._journal.scores(self._first, self._end):
-                self._note(query_id - self._first, self.checked(score))
-            if not self._lacking:
-                self._close_round()
+            stored = agreement.completed(found)
+            sides = [s.as_stored(stored[s.kind], stored["marks"][s.kind]) for s in sides]
+            settings = self._agreed(stored, _renamed(described, *sides), extend)
+        journal.store_settings(settings)
+        self.settings = settings
+        self.names = {side: agreement.current(settings, side) for side in agreement.SIDES}
+        self.experts, self.tasks = ([s.items[name] for name in self.names[s.kind]] for s in sides)
+        self.problem = problem_of(settings, *self.names.values())
+        if len(offered.values):
+            self._store_known(offered, sides)
 
-    @property
-    def _end(self) -> int:
-        return self._first + len(self._scores)
-
-    def _current(self) -> Round | None:
-        if self._round is None and (played := self._driver.next_round()) is not None:
-            checks.whole_number("the agent's next round", played.queries.cost, 1, MAX_ROUND)
-            # Stored before it is asked, so that a restart cannot draw it again.
-            self._journal.add_round(played)
-            self._open_round(played)
-        return self._round if self._end <= self.problem.max_queries else None
-
-    def _open_round(self, played: Round) -> None:
-        queries: Queries = played.queries
-        queries.check_within(self.problem.n_experts, self.problem.n_tasks)
-        self._cells = np.stack([queries.experts, queries.tasks], axis=1).repeat(queries.repeats, 0)
-        self._round, self._lacking = played, queries.cost
-        self._scores = np.full(queries.cost, np.nan)
-
-    def _note(self, at: int, score: float) -> None:
-        cell = tuple(self._cells[at])
-        self._scores[at] = score
-        self._tally.counts[cell] += 1
-        self._tally.totals[cell] += score
-        self._lacking -= 1
-        self.queries += 1
-
-    def _close_round(self) -> None:
-        assert self._round is not None
-        mirror = sum(self.problem.bounds or ())
-        self._driver.feed(
-            self._round, mirror - self._scores if self._lower_is_better else self._scores
+    def _agreed(
+        self, stored: dict[str, Any], given: dict[str, Any], extend: bool
+    ) -> dict[str, Any]:
+        journal, keys = self.journal, []
+        if given["scorer"] and stored["scorer"] and journal.has_scores():
+            keys.append("scorer")
+        # Such an agent starts again, so each new seed would be one more chance to be wrong.
+        if not isinstance(self._tester(stored["revision"]), RacingAgent):
+            keys.append("seed")
+        agreement.check_same(journal.path, stored, given, keys, extend)
+        if given["scorer"] != stored["scorer"] and not journal.has_scores():
+            journal.forget_failures()
+        # A sweep of a fixed table concludes from one round, so that must hold every expert.
+        can_replay = not self.problem.fixed or (
+            isinstance(self.agent, RacingAgent)
+            and self.agent.race(self.problem).takes_uneven_rounds
         )
-        self._round, self._first, self._scores = None, self._end, np.zeros(0)
+        settings = agreement.merged(stored, given, journal.n_rounds(), can_replay)
+        if (
+            given["margin"] is not None
+            and agreement.current(settings, "experts") != given["experts"]
+        ):
+            raise InputError(f"the journal {journal.path} has its experts in the other roles")
+        return settings
+
+    def _store_known(self, offered: Scores, sides: list[Named]) -> None:
+        settings, journal, fixed = self.settings, self.journal, self.problem.fixed
+        experts, tasks = (_positions(settings[side.kind], side) for side in sides)
+        offered = Scores(experts[offered.experts], tasks[offered.tasks], offered.values)
+        stored = Scores.of([row[:3] for row in journal.known()])
+
+        def describe(expert: int, task: int) -> str:
+            return f"{short(settings['experts'][expert])!r} on {short(settings['tasks'][task])!r}"
+
+        stored = known_scores.all_in(journal) if fixed else stored
+        new = known_scores.beyond(stored, offered, fixed, describe)
+        journal.add_known(zip(*(column.tolist() for column in new), strict=True))
+
+    def _tester(self, revision: int | None = None) -> Agent:
+        """A study goes on under the test that it began with, which keeps its verdict."""
+        revision = self.settings["revision"] if revision is None else revision
+        if revision == 1 and hasattr(self.agent, "first_revision"):
+            first: Agent = self.agent.first_revision()
+            return first
+        return self.agent
+
+
+def _renamed(described: dict[str, Any], experts: Named, tasks: Named) -> dict[str, Any]:
+    renamed = described | {"marks": {"experts": experts.marks, "tasks": tasks.marks}}
+    for side, numbers in (experts, "costs"), (tasks, "weights"):
+        renamed[side.kind] = list(side.items)
+        if described[numbers]:
+            renamed[numbers] = dict(zip(side.items, described[numbers].values(), strict=True))
+    return renamed
+
+
+def _positions(stored: list[str], side: Named) -> Any:
+    position = {name: at for at, name in enumerate(stored)}
+    return np.array([position[name] for name in side.items])

@@ -1,0 +1,162 @@
+"""Scores that are already paid for."""
+
+import os
+import warnings
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from rank_env import InputError, Results, checks
+from rank_env.arrays import Floats, Ints
+
+from .journal import Journal, is_journal
+from .names import Named, name_of, short
+
+
+class Scores(NamedTuple):
+    """Rows of (expert, task, score), as three arrays."""
+
+    experts: Ints
+    tasks: Ints
+    values: Floats
+
+    @classmethod
+    def of(cls, rows: Any) -> "Scores":
+        table = np.array(rows, np.float64).reshape(-1, 3)
+        return cls(table[:, 0].astype(np.int64), table[:, 1].astype(np.int64), table[:, 2])
+
+    @classmethod
+    def joined(cls, parts: list["Scores"]) -> "Scores":
+        return cls(*map(np.concatenate, zip(cls.of([]), *parts, strict=True)))
+
+    def where(self, kept: Any) -> "Scores":
+        return Scores(self.experts[kept], self.tasks[kept], self.values[kept])
+
+
+def read(known: Any, experts: Named, tasks: Named) -> Scores:
+    """By the positions of the experts and tasks as they were given. Others are left out."""
+    if isinstance(known, str | os.PathLike):
+        if is_journal(known):
+            with Journal.snapshot(os.fspath(known)) as journal:
+                names = journal.settings() or {"experts": [], "tasks": []}
+                return _by_name(names["experts"], names["tasks"], all_in(journal), experts, tasks)
+        known = _results(known)
+    elif hasattr(known, "columns"):
+        if (wide := _wide_frame(known, experts, tasks)) is not None:
+            return wide
+        known = known.to_numpy() if _is_positional(known) else _results(known)
+    if isinstance(known, Results):
+        scores = Scores(*np.divmod(known.cells, len(known.tasks)), known.as_written)
+        return _by_name(known.experts, known.tasks, scores, experts, tasks)
+    return _filled(_matrix(known, (len(experts.items), len(tasks.items))))
+
+
+def all_in(journal: Journal) -> Scores:
+    """Known scores, then paid ones."""
+    return Scores.of([row[:3] for row in journal.known()] + [row[1:] for row in journal.scores()])
+
+
+def beyond(stored: Scores, given: Scores, fixed: bool, describe: Any) -> Scores:
+    """Those of `given` that the journal lacks. `describe(expert, task)` names a cell.
+
+    A cell's stored scores must be the first of its given ones, so that none counts twice.
+    """
+    both = Scores.joined([stored, given])
+    is_given = np.arange(len(both.values)) >= len(stored.values)
+    keys = [both.experts, both.tasks]
+    if not fixed:
+        keys.append(np.concatenate([_occurrence(stored), _occurrence(given)]))
+    order = np.lexsort(keys)
+    repeats = np.all([np.diff(key[order]) == 0 for key in keys], axis=0)
+    earlier, later = order[:-1][repeats], order[1:][repeats]
+    clash = is_given[later] & ~np.isclose(both.values[earlier], both.values[later], 1e-9, 1e-12)
+    if clash.any():
+        first, second = earlier[clash][0], later[clash][0]
+        raise InputError(
+            f"known gives {describe(both.experts[second], both.tasks[second])} the score "
+            f"{both.values[second]:g}, but it has {both.values[first]:g} already"
+            + (", and fixed scores cannot differ" if fixed else " in the journal")
+        )
+    is_given[later] = False
+    return both.where(is_given)
+
+
+def _occurrence(scores: Scores) -> Ints:
+    """How many earlier rows have the same cell."""
+    cells = scores.experts * checks.MAX_CELLS + scores.tasks
+    order = np.argsort(cells, kind="stable")
+    occurrence = np.empty(len(cells), np.int64)
+    occurrence[order] = np.arange(len(cells)) - np.searchsorted(cells[order], cells[order])
+    return occurrence
+
+
+def _results(source: Any) -> Results:
+    from rank_env import read_results
+
+    try:
+        return read_results(source, missing="keep")
+    except InputError as error:
+        raise InputError(
+            f"cannot use known: {error}. For such options, pass "
+            "known=rank_env.read_results(source, missing='keep', ...)"
+        ) from None
+
+
+def _wide_frame(frame: Any, experts: Named, tasks: Named) -> Scores | None:
+    """A DataFrame with our experts as its index and our tasks as its columns, or the reverse."""
+    for table in frame, frame.T:
+        rows, columns = ([name_of(label) for label in axis] for axis in table.axes)
+        if {*rows} & {*experts.finder()} and {*columns} & {*tasks.finder()}:
+            ours = np.flatnonzero(_positions(columns, tasks) >= 0)
+            values = table.iloc[:, ours].astype(object).where(table.iloc[:, ours].notna(), np.nan)
+            scores = _filled(_matrix(values, values.shape))
+            return _by_name(rows, [columns[at] for at in ours], scores, experts, tasks)
+    return None
+
+
+def _is_positional(frame: Any) -> bool:
+    return all(list(axis) == list(range(len(axis))) for axis in frame.axes)
+
+
+def _matrix(known: Any, shape: tuple[int, int]) -> Floats:
+    try:
+        matrix = np.ma.filled(np.ma.array(known, np.float64), np.nan)
+    except (TypeError, ValueError):
+        raise InputError(
+            "known must be an array of numbers with NaN for the unknown, a DataFrame, Results "
+            "or a path"
+        ) from None
+    if matrix.shape != shape:
+        raise InputError(f"known has the shape {matrix.shape}, not experts x tasks: {shape}")
+    return np.asarray(matrix)
+
+
+def _filled(matrix: Floats) -> Scores:
+    experts, tasks = np.nonzero(~np.isnan(matrix))
+    return Scores(experts, tasks, matrix[experts, tasks])
+
+
+def _by_name(
+    expert_names: list[str], task_names: list[str], scores: Scores, experts: Named, tasks: Named
+) -> Scores:
+    rows, columns = _positions(expert_names, experts), _positions(task_names, tasks)
+    for names, found, ours in (expert_names, rows, experts), (task_names, columns, tasks):
+        strangers = [short(name) for name, at in zip(names, found, strict=True) if at < 0]
+        if len(strangers) == len(names):
+            raise InputError(
+                f"known names none of the {ours.kind}: it has {checks.listing(strangers, 3)}, "
+                f"and the study has {checks.listing(map(short, ours.items), 3)}"
+            )
+        if strangers and len(names) - len(strangers) < len(ours.items):
+            warnings.warn(
+                f"known has {ours.kind} that the study lacks, and the reverse. If these are "
+                f"misspelt, they will be paid for again: {checks.listing(strangers)}.",
+                stacklevel=2,
+            )
+    placed = Scores(rows[scores.experts], columns[scores.tasks], scores.values)
+    return placed.where((placed.experts >= 0) & (placed.tasks >= 0))
+
+
+def _positions(names: list[str], named: Named) -> Ints:
+    finder, position = named.finder(), {name: at for at, name in enumerate(named.items)}
+    return np.array([position[finder[name]] if name in finder else -1 for name in names], np.int64)

@@ -1,0 +1,232 @@
+"""Known scores, weights, costs, and a study that grows."""
+
+import shutil
+from collections import Counter
+
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from rank_agents import Study, rank
+from rank_env import InputError, read_results
+from support import FIXTURES, within_delta
+
+pytestmark = pytest.mark.filterwarnings("ignore:Caution")
+EXPERTS, TASKS = [f"e{i}" for i in range(5)], [f"t{j}" for j in range(40)]
+TABLE = (np.random.default_rng(0).random((5, 40)) < np.linspace(0.1, 0.9, 5)[:, None]) * 1.0
+FIXED = {"goal": "best", "fixed": True}
+
+
+class Lookup:
+    def __init__(self, table=TABLE):
+        self.table, self.calls = table, Counter()
+
+    def __call__(self, expert, task):
+        self.calls[expert, task] += 1
+        return self.table[int(expert[1:]), int(task[1:])]
+
+
+def as_frame(known):
+    return pd.DataFrame(known, EXPERTS, TASKS)
+
+
+def as_long(known):
+    return (
+        as_frame(known).stack().dropna().rename_axis(["expert", "task"]).reset_index(name="score")
+    )
+
+
+def as_file(known):
+    as_long(known).to_csv("known.csv", index=False)
+    return "known.csv"
+
+
+@pytest.mark.parametrize(
+    "form",
+    [
+        np.array,
+        pd.DataFrame,
+        lambda known: as_frame(known).iloc[::-1, ::-1],
+        lambda known: as_frame(known).T,
+        as_long,
+        as_file,
+        lambda known: read_results(as_frame(known), missing="keep", lower_is_better=True),
+    ],
+)
+def test_known_scores_in_any_form_are_not_asked_or_charged(form, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    known = TABLE.copy()
+    known[4, 1:] = np.nan
+    result = rank(score := Lookup(), EXPERTS, TASKS, known=form(known), budget=39, **FIXED)
+    assert (result.order[0], result.certified, result.known) == ("e4", True, 161)
+    assert {expert for expert, _ in score.calls} == {"e4"}
+    assert result.queries == result.spent == score.calls.total() == len(score.calls)
+
+
+@pytest.mark.parametrize("options", [{}, {"agent": "borda"}, {"sigma": 1}])
+def test_a_table_that_is_all_known_is_decided_with_no_budget(options):
+    result = rank(Lookup(None), EXPERTS, TASKS, known=TABLE, budget=0, fixed=True, **options)
+    assert (result.order, result.certified, result.queries) == (EXPERTS[::-1], True, 0)
+
+
+@pytest.mark.parametrize("agent", ["betting", "adaptive", "lucb"])
+def test_a_known_noisy_score_answers_one_query_even_after_a_restart(agent, tmp_path):
+    study = {"experts": EXPERTS, "tasks": TASKS[:2], "goal": "best", "agent": agent}
+    table = np.linspace(0, 1, 5)[:, None].repeat(2, axis=1)
+    whole = rank(Lookup(table), **study)
+    study |= {"known": table, "journal": tmp_path / "journal"}
+    rank(first := Lookup(table), **study, budget=20)
+    resumed = rank(second := Lookup(table), **study)
+    assert resumed.known == 10
+    assert resumed.queries == first.calls.total() + second.calls.total()
+    assert agent != "lucb" or resumed.queries == whole.queries - 10
+
+
+def test_flattering_known_scores_leave_the_guarantee():
+    """The worse expert's wins are known, and the better one's losses."""
+    wrong, runs = 0, 80
+    for seed in range(runs):
+        table = np.random.default_rng(seed).permuted(np.tile([0, 0.9], (3, 60)), axis=1)
+        table[0] += 1e-6
+        known = np.where((table > 0.5) ^ (np.arange(3) == 0)[:, None], table, np.nan)
+        known[:, 40:] = np.nan
+        options = {"known": known, "delta": 0.2, "seed": seed} | FIXED
+        wrong += rank(lambda i, j, t=table: t[i, j], range(3), range(120), **options).order[0] != 0
+    assert within_delta(wrong, runs, 0.2)
+
+
+@pytest.mark.parametrize("fixed", [True, False])
+def test_weights_decide_which_mean_counts(fixed):
+    table = np.array([[1.0] * 2 + [0.2] * 38, [0.0] * 2 + [0.6] * 38])
+    weights = {task: 1 / 2 if at < 2 else 1 / 38 for at, task in enumerate(TASKS)}
+    study = {"experts": EXPERTS[:2], "tasks": TASKS, "fixed": fixed, "delta": 0.001}
+    assert rank(Lookup(table), **study).order == ["e1", "e0"]
+    for given_weights in weights, pd.Series(weights)[::-1], list(weights.values()):
+        result = rank(Lookup(table), **study, weights=given_weights)
+        assert (result.order, result.certified) == (["e0", "e1"], True)
+    rank(score := Lookup(table), **study, weights=[0, 1] * 20)
+    assert all(int(task[1:]) % 2 for _, task in score.calls)
+
+
+@given(st.floats(0, 40), st.booleans(), st.integers(0, 99))
+def test_a_budget_in_money_is_kept(budget, fixed, seed):
+    costs = dict(zip(EXPERTS, [0.1, 0.02, 1.5, 0.3, 0.7], strict=True))
+    result = rank(
+        score := Lookup(), EXPERTS, TASKS, costs=costs, budget=budget, fixed=fixed, seed=seed
+    )
+    paid = sum(costs[expert] * times for (expert, _), times in score.calls.items())
+    assert result.spent == pytest.approx(paid)
+    assert budget - 2.2 < result.spent or result.certified
+    assert paid <= budget + 1e-9
+
+
+@pytest.mark.parametrize(
+    ("change", "cause"),
+    [
+        ({"known": TABLE[:2]}, "shape"),
+        ({"known": TABLE * 100}, "outside the bounds"),
+        ({"known": as_long(TABLE).replace("^e", "x", regex=True)}, "none of the experts"),
+        (
+            {"known": pd.concat([as_long(TABLE), as_long(1 - TABLE)]), "fixed": True},
+            "cannot differ",
+        ),
+        ({"weights": [1, 2]}, "for each of the 40 tasks"),
+        ({"weights": {"t0": 1}}, "lacks the tasks 't1'"),
+        ({"weights": [0] * 40}, "not all be 0"),
+        ({"weights": [1] * 40, "agent": "adaptive"}, "cannot use weights"),
+        ({"weights": [1] * 40, "sigma": 1}, "give bounds"),
+        ({"costs": [1, 1, 1, 1, -1]}, "costs must be"),
+        ({"costs": [1] * 5, "agent": "borda"}, "cannot use costs"),
+    ],
+)
+def test_what_cannot_be_used_is_refused(change, cause):
+    with pytest.raises(InputError, match=cause):
+        rank(Lookup(None), EXPERTS, TASKS, **change)
+
+
+STAGE = st.fixed_dictionaries(
+    {
+        "experts": st.lists(st.sampled_from(EXPERTS), min_size=2, unique=True),
+        "tasks": st.sampled_from([TASKS[:20], TASKS, TASKS[10:]]),
+        "goal": st.sampled_from(["best", "ranking"]),
+        "tolerance": st.sampled_from([0, 0.1]),
+        "budget": st.sampled_from([30, 70, 300]),
+    }
+)
+
+
+@settings(max_examples=60)
+@given(
+    st.lists(STAGE, min_size=2, max_size=4), st.sampled_from(["betting", "borda"]), st.booleans()
+)
+def test_a_growing_study_pays_no_fixed_cell_twice_and_ends_right(
+    tmp_path_factory, stages, agent, cut
+):
+    score, journal = Lookup(), tmp_path_factory.mktemp("growing") / "journal"
+    common = {"journal": journal, "extend": True, "fixed": True, "delta": 1e-4, "agent": agent}
+    for stage in stages[:-1]:
+        if cut:
+            with Study(**stage, **common) as study:
+                for query in study.ask()[::2]:
+                    study.tell(query, score(query.expert, query.task))
+        else:
+            rank(score, **stage, **common)
+    last = stages[-1] | {"budget": None}
+    result = rank(score, **last, **common)
+    assert (result.certified, result.queries, max(score.calls.values())) == (
+        True,
+        len(score.calls),
+        1,
+    )
+    means = as_frame(TABLE).loc[result.order, last["tasks"]].mean(axis=1)
+    assert means.iloc[0] >= means.max() - last["tolerance"] - 1e-9
+    assert all(low <= means[expert] <= high for expert, (low, high) in result.intervals.items())
+    with Study.open(journal) as study:
+        assert study.result() == result
+
+
+@pytest.mark.parametrize("agent", ["betting", "adaptive", "borda", "lucb"])
+def test_noisy_scores_serve_a_new_question(agent, tmp_path):
+    table = np.array([0.2, 0.8, 0.6, 0.4, 0.1])[:, None].repeat(3, axis=1)
+    study = {"journal": tmp_path / "journal", "goal": "best", "agent": agent, "extend": True}
+    rank(Lookup(table), EXPERTS[:4], TASKS[:2], **study)
+    rank(score := Lookup(table), EXPERTS[:4], TASKS[:2], delta=0.3, **study)
+    assert not score.calls
+    for experts, tasks in (EXPERTS, TASKS[:2]), (EXPERTS, TASKS[:3]), (EXPERTS[::2], TASKS[:3]):
+        result = rank(score := Lookup(table), experts, tasks, **study)
+        fresh = rank(Lookup(table), experts, tasks, goal="best", agent=agent)
+        assert (result.order[0], result.certified) == (fresh.order[0], True)
+        assert score.calls.total() < fresh.queries
+    assert "δ covers this question alone" in str(result)
+
+
+def test_a_dropped_winner_takes_its_evidence_along(tmp_path):
+    table = np.array([0.5, 0.5, 0.5, 1.0])[:, None]
+    study = {"tasks": TASKS[:1], "journal": tmp_path / "journal", "goal": "best", "budget": 500}
+    assert rank(Lookup(table), EXPERTS[:4], **study).certified
+    assert len(rank(Lookup(table), EXPERTS[:3], extend=True, **study).contenders) == 3
+
+
+def test_a_refusal_is_short_and_names_the_flag(tmp_path):
+    rank(Lookup(), EXPERTS, TASKS[:5], journal=tmp_path / "j", **FIXED)
+    with pytest.raises(InputError, match=r"tasks differ by .* and 32 more.*extend=True") as refused:
+        rank(Lookup(), EXPERTS, TASKS, journal=tmp_path / "j", **FIXED)
+    assert len(str(refused.value).replace(str(tmp_path), "")) < 200
+    with pytest.raises(InputError, match=r"it has fixed True, not False$"):
+        rank(Lookup(), EXPERTS, TASKS[:5], journal=tmp_path / "j", extend=True)
+    with pytest.raises(InputError, match="already, and fixed"):
+        rank(Lookup(), EXPERTS, TASKS[:5], journal=tmp_path / "j", known=1 - TABLE[:, :5], **FIXED)
+
+
+@pytest.mark.parametrize("name", ["fixed-best", "noisy-best"])
+def test_a_journal_of_format_1_can_be_extended(name, tmp_path):
+    shutil.copy(FIXTURES / "journals-v1" / f"{name}.sqlite", journal := tmp_path / "journal")
+    skill, tasks = (
+        {"a": 0.15, "b": 0.5, "c": 0.85, "d": 0.6, "new": 0},
+        [f"t{j}" for j in range(60)],
+    )
+    study = {"goal": "best", "fixed": name == "fixed-best", "journal": journal, "extend": True}
+    result = rank(lambda expert, _: skill[expert], skill, tasks, **study)
+    assert (result.order[0], result.certified) == ("c", True)
