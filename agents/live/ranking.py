@@ -7,9 +7,11 @@ from typing import Any
 
 from rank_env import Agent
 
+from . import progress as progress_line
 from .result import Result
-from .scoring import Scorer, Scoring
-from .study import DEFAULT_BATCH, Study
+from .scoring import PAUSE, RETRIES, Scorer, Scoring
+from .settings import DEFAULT_BATCH, Settings
+from .study import Study
 
 
 def rank(
@@ -22,7 +24,7 @@ def rank(
     delta: float = 0.05,
     bounds: tuple[float, float] | None = None,
     sigma: float | None = None,
-    budget: int | None = None,
+    budget: float | None = None,
     tolerance: float = 0.0,
     fixed: bool = False,
     lower_is_better: bool = False,
@@ -30,51 +32,72 @@ def rank(
     seed: int = 0,
     journal: str | Path | None = None,
     workers: int = 1,
-    retries: int = 2,
+    retries: int = RETRIES,
+    pause: float = PAUSE,
+    known: Any = None,
+    weights: Any = None,
+    costs: Any = None,
+    extend: bool = False,
+    batch: int | None = None,
+    batched: bool = False,
+    seeded: bool = False,
+    spot_check: int = 0,
+    progress: bool | None = None,
 ) -> Result:
     """Rank experts by their mean score over the tasks, wrong with probability at most `delta`.
 
     Args:
-        score: `score(expert, task)` gives one score. Each call must be a fresh,
-            independent measurement, unless `fixed`.
-        experts, tasks: names.
+        score: `score(expert, task)` gives one score; it may be `async`. Each call must be a
+            fresh, independent measurement, unless `fixed`.
+        experts, tasks: names, or any objects. A DataFrame gives its rows, as dicts.
         goal: "ranking", "best", or "top" with `k`.
         bounds: (low, high) of every possible score. The default is (0, 1).
         sigma: instead of bounds, the sub-Gaussian scale of a score around its cell's mean.
-        budget: the most queries to pay for. Tied experts need this, `tolerance` or `fixed` to end.
+        budget: the most to pay. Tied experts need this, `tolerance` or `fixed` to end.
         tolerance: experts whose means are this close may come in either order.
         fixed: a cell always gives the same score, so none is asked twice.
         lower_is_better: scores are losses or errors.
         agent: "betting" assumes nothing. "adaptive" is cheaper, but can be confidently wrong
             unless the better expert is at least as good on every task.
         journal: a file that keeps every score. The same call goes on from it.
-        workers: threads that call `score` at once.
-        retries: how often a failed, NaN or out-of-bounds score is asked again.
+        workers: how many calls of `score` run at once.
+        retries, pause: how often a failed or NaN score is asked again, and the seconds before the
+            first retry, which then double.
+        known: scores that are paid for already: an experts x tasks array with NaN for the
+            unknown, a DataFrame, `Results`, or the path of a file or a journal.
+        weights: one for each task, as a list or a mapping. The answer is about weighted means.
+        costs: the price of a query, for each expert. `budget` is then in that unit.
+        extend: go on in a journal with other experts, tasks, goal, tolerance or delta.
+        batch: rounds aim for at least this many queries.
+        batched: `score(expert, tasks)` lists a score for each task.
+        seeded: `score` also gets a seed, or a list of them, that no other query has.
+        spot_check: ask this many fixed cells again, and stop if one gives another score.
+        progress: show a line on stderr; by default in a terminal or a notebook.
 
     Raises:
-        ScoreError: a query failed on every try.
+        ScoreError: a query failed on every try, or a score was out of bounds. It holds the
+            partial `result`, and so does a `KeyboardInterrupt`.
     """
-    scoring = Scoring(score, workers, retries)
-    with Study(
-        experts,
-        tasks,
-        goal=goal,
-        k=k,
-        delta=delta,
-        bounds=bounds,
-        sigma=sigma,
-        budget=budget,
-        tolerance=tolerance,
-        fixed=fixed,
-        lower_is_better=lower_is_better,
-        agent=agent,
-        seed=seed,
-        journal=journal,
-        batch=batch_for(scoring.workers),
-    ) as study:
-        result = scoring.finish(study)
-    if result.failures:
-        warnings.warn(result.failure_note, stacklevel=2)
+    scoring = Scoring(
+        score, workers, retries, pause=pause, batched=batched, seeded=seeded, spot_check=spot_check
+    )
+    batch = batch_for(scoring.workers) if batch is None else batch
+    return run(scoring, experts, tasks, progress, journal=journal, **vars(Settings.among(locals())))
+
+
+def run(
+    scoring: Scoring,
+    experts: Iterable[Any],
+    tasks: Iterable[Any],
+    progress: bool | None,
+    **settings: Any,
+) -> Result:
+    scoring.check(settings.get("fixed", False))
+    wanted = progress_line.is_watched() if progress is None else progress
+    with Study(experts, tasks, **settings) as study, progress_line.shown(study, wanted) as update:
+        result = scoring.finish(study, update)
+    for note in result.notes:
+        warnings.warn(note, stacklevel=3)
     return result
 
 

@@ -1,44 +1,56 @@
-"""Calls a user's scorer for a study's queries, with retries and workers."""
+"""Calls a user's scorer for a study's queries, on workers, and commits each score as it arrives."""
 
-import threading
 from collections.abc import Callable
-from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
-from typing import Any, NamedTuple
+from concurrent.futures import FIRST_COMPLETED, Future, wait
+from contextlib import suppress
+from functools import partial
+from itertools import groupby
+from typing import Any
+
+import numpy as np
 
 from rank_env import InputError, checks
 
+from .calls import Caller, ScoreError, Tries
+from .query import Query
 from .result import Result
-from .study import Query, Study
+from .study import Study
+from .workers import Workers
+
+__all__ = ["ScoreError", "Scorer", "Scoring"]
 
 MAX_WORKERS = 1_024
+# With these, retries outlast an outage of five seconds.
+RETRIES, PAUSE = 4, 0.5
+# Seconds between looks at the workers, in which progress is shown and Ctrl-C is heard.
+POLL = 0.25
 
-Scorer = Callable[[Any, Any], float]
-
-
-class ScoreError(RuntimeError):
-    """A query failed on every try. `result` holds what the study knew by then."""
-
-    result: Result | None = None
-
-
-class Tries(NamedTuple):
-    """A query's score, if it got one, and why the tries before it failed."""
-
-    score: float | None
-    causes: list[str]
-    error: Exception | None
+Scorer = Callable[..., Any]
+Job = tuple[list[Query], Tries]
 
 
 class Scoring:
-    """Commits each score as it arrives. At most `workers` queries are in flight."""
+    """At most `workers` calls are in flight."""
 
-    def __init__(self, score: Scorer, workers: int, retries: int) -> None:
-        if not callable(score):
-            raise InputError(f"score must be a function of (expert, task), not {score!r}")
-        self._score = score
+    def __init__(
+        self,
+        score: Scorer,
+        workers: int,
+        retries: int,
+        *,
+        pause: float = PAUSE,
+        batched: bool = False,
+        seeded: bool = False,
+        spot_check: int = 0,
+    ) -> None:
+        self._caller = Caller(score, retries, pause, batched, seeded)
         self.workers = checks.whole_number("workers", workers, 1, MAX_WORKERS)
-        self._tries = 1 + checks.whole_number("retries", retries, 0, 1_000)
-        self._stopping = threading.Event()
+        self.spot_check = checks.whole_number("spot_check", spot_check, 0, 10**6)
+        self._flying: dict[Future[None] | None, Job] = {}
+
+    def check(self, fixed: bool) -> None:
+        if self.spot_check and not fixed:
+            raise InputError("spot_check asks fixed cells again, so it goes with fixed=True")
 
     def finish(
         self,
@@ -46,71 +58,124 @@ class Scoring:
         on_score: Callable[[], None] = lambda: None,
         on_interrupt: Callable[[], None] = lambda: None,
     ) -> Result:
-        """Score until the study is done. `on_interrupt` may hurry the calls in flight to an end."""
+        """Score until the study is done. `on_interrupt` may hurry the calls in flight to an end.
+
+        A `ScoreError` or a `KeyboardInterrupt` leaves with the partial `result`.
+        """
+        study.journal.begin_run(study.queries, self.workers)
+        workers = Workers(self.workers)
         try:
-            with ThreadPoolExecutor(self.workers) as pool:
-                while queries := study.ask():
-                    if self.workers > 1:
-                        self._in_parallel(study, queries[::-1], pool, on_score, on_interrupt)
-                        continue
-                    for query in queries:
-                        _commit(study, query, self._tried(study, query))
-                        on_score()
-        except ScoreError as error:
-            error.result = study.result()
+            self._spot_check(study)
+            while queries := study.ask():
+                jobs = self._jobs(queries)
+                if self._caller.batched:
+                    largest = sorted(len(job[0]) for job in jobs)[-self.workers :]
+                    study.journal.update_run(sum(largest), ended=False)
+                if self.workers > 1:
+                    self._in_parallel(study, jobs[::-1], workers, on_score)
+                else:
+                    self._in_turn(study, jobs, on_score)
+                self._spot_check(study)
+        except (ScoreError, KeyboardInterrupt) as error:
+            error.result = self._wind_up(study, error, on_interrupt)  # type: ignore[union-attr]
             raise
+        finally:
+            self._caller.stopping.set()
+            self._caller.close()
+            workers.close()
+            if self._flying:
+                on_interrupt()
+        study.journal.update_run(0, ended=True)
         return study.result()
 
+    def _jobs(self, queries: list[Query]) -> list[Job]:
+        if not self._caller.batched:
+            return [([query], Tries()) for query in queries]
+        by_expert: dict[int, list[Query]] = {}
+        for key, own in groupby(queries, lambda query: id(query.expert)):
+            by_expert.setdefault(key, []).extend(own)
+        return [(own, Tries()) for own in by_expert.values()]
+
+    def _in_turn(self, study: Study, jobs: list[Job], on_score: Callable[[], None]) -> None:
+        for job in jobs:
+            self._flying[None] = job
+            self._caller.run(job[0], study.checked, job[1])
+            self._commit(study, None)
+            on_score()
+
     def _in_parallel(
-        self,
-        study: Study,
-        waiting: list[Query],
-        pool: ThreadPoolExecutor,
-        on_score: Callable[[], None],
-        on_interrupt: Callable[[], None],
+        self, study: Study, waiting: list[Job], workers: Workers, on_score: Callable[[], None]
     ) -> None:
-        flying: dict[Future[Tries], Query] = {}
-        try:
-            while waiting or flying:
-                while waiting and len(flying) < self.workers:
-                    query = waiting.pop()
-                    flying[pool.submit(self._tried, study, query)] = query
-                for future in wait(flying, return_when=FIRST_COMPLETED).done:
-                    _commit(study, flying.pop(future), future.result())
-                    on_score()
-        except BaseException as error:
-            self._stopping.set()
-            if not isinstance(error, ScoreError):
+        while waiting or self._flying:
+            while waiting and len(self._flying) < self.workers:
+                future: Future[None] = Future()
+                self._flying[future] = queries, tries = waiting.pop()
+                workers.start(future, partial(self._caller.run, queries, study.checked, tries))
+            for future in wait(self._futures(), POLL, FIRST_COMPLETED).done:
+                future.result()
+                self._commit(study, future)
+            on_score()
+
+    def _commit(self, study: Study, key: Future[None] | None) -> None:
+        _, tries = self._flying[key]
+        for query, score in tries.scores:
+            study.tell(query, score)
+        del self._flying[key]
+        _commit_failures(study, tries)
+
+    def _futures(self) -> list[Future[None]]:
+        return [future for future in self._flying if future is not None]
+
+    def _wind_up(
+        self, study: Study, error: BaseException, on_interrupt: Callable[[], None]
+    ) -> Result:
+        """What is in flight is paid for, so wait for it and keep it. A further Ctrl-C ends that."""
+        self._caller.stopping.set()
+        with suppress(KeyboardInterrupt):
+            if isinstance(error, KeyboardInterrupt):
                 on_interrupt()
-            # What is in flight is paid for, so wait for it and keep it.
-            try:
-                for future, query in flying.items():
-                    if future.exception() is None and future.result().score is not None:
-                        _commit(study, query, future.result())
-            except KeyboardInterrupt:
-                on_interrupt()
-                raise
-            raise
+            for future in self._futures():
+                if future.cancel():
+                    del self._flying[future]
+            while not all(future.done() for future in self._futures()):
+                wait(self._futures(), POLL)
+        if isinstance(error, KeyboardInterrupt):
+            # It may have landed between a write and the bookkeeping of it.
+            study.reread()
+        cut_off = 0
+        for queries, tries in self._flying.values():
+            scores = list(tries.scores)
+            for query, score in scores:
+                study.tell(query, score)
+            cut_off += len(queries) - len(scores)
+        study.journal.update_run(cut_off, ended=True)
+        return study.result()
 
-    def _tried(self, study: Study, query: Query) -> Tries:
-        """Runs in a worker, so it must leave the study unchanged."""
-        causes: list[str] = []
-        while True:
-            try:
-                return Tries(study.checked(self._score(query.expert, query.task)), causes, None)
-            except Exception as error:
-                known = isinstance(error, InputError | ScoreError)
-                causes.append(str(error) if known else f"{type(error).__name__}: {error}")
-                if len(causes) == self._tries or self._stopping.is_set():
-                    return Tries(None, causes, error)
+    def _spot_check(self, study: Study) -> None:
+        checks_so_far = study.spot_checks
+        if self.spot_check and not checks_so_far.disproof() and study.ledger.open is None:
+            rng = np.random.default_rng([study.settings["seed"], len(checks_so_far.done), 1])
+            chosen = checks_so_far.choose(self.spot_check, rng)
+            for expert, task, expected in zip(*(column.tolist() for column in chosen), strict=True):
+                # Ids count down from -1, so that no query has the same seed.
+                number, tries = -1 - len(checks_so_far.done), Tries()
+                seed = int(study.seeds_of(number))
+                query = Query(number, study.experts[expert], study.tasks[task], seed)
+                self._caller.run([query], study.checked, tries)
+                _commit_failures(study, tries)
+                checks_so_far.add(expert, task, tries.scores[0][1], expected)
+                if checks_so_far.disproof():
+                    break
+        if disproof := checks_so_far.disproof():
+            raise ScoreError(disproof)
 
 
-def _commit(study: Study, query: Query, tries: Tries) -> None:
-    where = f"{query.expert!r} on {query.task!r}"
-    if tries.score is not None:
-        study.tell(query, tries.score)
-    for cause in tries.causes:
-        study.tell_failure(query, f"{where}: {cause}")
-    if tries.score is None:
-        times = "once" if len(tries.causes) == 1 else f"{len(tries.causes)} times"
-        raise ScoreError(f"scoring {where} failed {times}: {tries.causes[-1]}") from tries.error
+def _commit_failures(study: Study, tries: Tries) -> None:
+    for query, cause in tries.failures:
+        study.tell_failure(query, f"{study.describe(query)}: {cause}")
+    if tries.error is not None:
+        query, cause = tries.failures[-1]
+        times = "once" if tries.count == 1 else f"{tries.count} times"
+        raise ScoreError(
+            f"scoring {study.describe(query)} failed {times}: {cause}"
+        ) from tries.error

@@ -8,13 +8,15 @@ import numpy as np
 import pytest
 
 from rank_agents import ScoreError, Study, rank
-from rank_agents.betting.noisy import NoisyRace
+from rank_agents.betting import sampling
 from rank_env import InputError, read_results
 from support import FIXTURES, python
 
 SKILL = {"low": 0.2, "=high": 0.8, "007": 0.5}
 TASKS = ["a", "b", "c"]
 TRUTH = ["=high", "007", "low"]
+
+pytestmark = pytest.mark.filterwarnings("ignore:Caution. (All .* repeats|up to)")
 
 
 class Scorer:
@@ -94,7 +96,7 @@ def test_replay_needs_neither_the_random_stream_nor_the_sampling_rule(journal, m
     monkeypatch.setattr(
         np.random, "default_rng", lambda _: np.random.Generator(np.random.Philox(7))
     )
-    monkeypatch.setattr(NoisyRace, "_chances", lambda self: np.array([0.5, 0.3, 0.2]))
+    monkeypatch.setattr(sampling, "chances_for", lambda *_: np.array([0.5, 0.3, 0.2]))
     assert rank(Scorer(fail_after=0), SKILL, TASKS, budget=120, journal=journal) == before
     after = rank(score := Scorer(), SKILL, TASKS, journal=journal)
     assert (after.order, after.queries) == (TRUTH, before.queries + len(score.calls))
@@ -198,7 +200,6 @@ rank_agents.rank(score, ["low", "=high", "007"], ["a", "b", "c"], journal=sys.ar
     [
         (lambda: np.nan, "finite"),
         (lambda: None, "finite"),
-        (lambda: 7, "outside"),
         (lambda: 1 / 0, "Zero"),
     ],
 )
@@ -212,9 +213,8 @@ def test_a_bad_score_is_retried_and_then_stops_the_study(journal, workers, bad, 
         return good(expert, task)
 
     with pytest.raises(ScoreError, match=f"'007' on .* failed .*{cause}") as stopped:
-        rank(
-            score, SKILL, TASKS, journal=journal, workers=workers, retries=3 if workers == 1 else 0
-        )
+        retries = 3 if workers == 1 else 0
+        rank(score, SKILL, TASKS, journal=journal, workers=workers, retries=retries, pause=0)
     assert stopped.value.result.queries == len(good.calls) > 0
     assert workers > 1 or len(tries) == 4
     with pytest.warns(UserWarning, match="tries failed"):
@@ -225,9 +225,9 @@ def test_a_bad_score_is_retried_and_then_stops_the_study(journal, workers, bad, 
 def test_a_retry_that_succeeds_is_not_silent():
     good, turn = Scorer(), itertools.count()
     with pytest.warns(UserWarning, match="1 tries failed"):
-        result = rank(lambda *cell: 20 if next(turn) == 5 else good(*cell), SKILL, TASKS)
+        result = rank(lambda *cell: None if next(turn) == 5 else good(*cell), SKILL, TASKS, pause=0)
     assert (result.order, result.queries) == (TRUTH, len(good.calls))
-    assert "the score 20.0 is outside" in str(result)
+    assert "the score None is not" in str(result)
 
 
 def test_workers_score_at_once_and_change_nothing():

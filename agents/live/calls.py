@@ -1,0 +1,152 @@
+"""One call of a user's scorer, with its retries."""
+
+import asyncio
+import inspect
+import threading
+from collections.abc import Awaitable, Callable
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from rank_env import InputError, checks
+
+from .query import Query
+from .result import Result
+from .study import OutOfBoundsError
+
+LONGEST_PAUSE, JITTER = 60.0, 0.25
+
+
+class ScoreError(RuntimeError):
+    """A query got no usable score. `result` holds what the study knew by then."""
+
+    result: Result | None = None
+
+
+@dataclass
+class Tries:
+    """What came of some queries. `error` is why some still have no score."""
+
+    scores: list[tuple[Query, float]] = field(default_factory=list)
+    failures: list[tuple[Query, str]] = field(default_factory=list)
+    error: BaseException | None = None
+    count: int = 0
+
+
+class Caller:
+    """Safe to use from several threads. It leaves the study unchanged."""
+
+    def __init__(
+        self, score: Callable[..., Any], retries: int, pause: float, batched: bool, seeded: bool
+    ) -> None:
+        if not callable(score):
+            raise InputError(f"score must be a function of (expert, task), not {score!r}")
+        _check_arguments(score, seeded)
+        self._score, self.batched, self._seeded = score, batched, seeded
+        self._tries = 1 + checks.whole_number("retries", retries, 0, 1_000)
+        self._pause = checks.finite_number("pause", pause, 0)
+        self.stopping = threading.Event()
+        self._loop: asyncio.AbstractEventLoop | None = None
+        self._loop_lock = threading.Lock()
+
+    def run(self, queries: list[Query], checked: Callable[[Any], float], tries: Tries) -> None:
+        """Fill in `tries` as it goes, so that an interrupt loses no score."""
+        while queries:
+            tries.count += 1
+            try:
+                answers = self._answers(queries)
+            except Exception as error:
+                tries.failures.append((queries[0], _cause(error)))
+                tries.error = error
+            else:
+                queries = self._sorted_out(queries, answers, checked, tries)
+            given_up = tries.count == self._tries or isinstance(tries.error, OutOfBoundsError)
+            if queries and (given_up or self.stopping.wait(self._next_pause(queries, tries))):
+                return
+
+    def close(self) -> None:
+        """Cancel any coroutines that are still running."""
+        if self._loop is not None:
+            self._loop.call_soon_threadsafe(self._closed.set)
+            self._loop = None
+
+    def _answers(self, queries: list[Query]) -> list[Any]:
+        first = queries[0]
+        tasks, seeds = first.task, first.seed
+        if self.batched:
+            tasks, seeds = [query.task for query in queries], [query.seed for query in queries]  # type: ignore[assignment]
+        arguments = (first.expert, tasks, seeds) if self._seeded else (first.expert, tasks)
+        answer = self._score(*arguments)
+        if not isinstance(answer, float | int) and inspect.isawaitable(answer):
+            answer = asyncio.run_coroutine_threadsafe(_awaited(answer), self._own_loop()).result()
+        if not self.batched:
+            return [answer]
+        is_list = np.iterable(answer) and not isinstance(answer, str | bytes | dict | set)
+        answers = list(answer) if is_list else []
+        if len(answers) != len(queries):
+            given = len(answers) if is_list else f"a {type(answer).__name__}"
+            raise ScoreError(f"a batched scorer must list {len(queries)} scores, but gave {given}")
+        return answers
+
+    def _sorted_out(
+        self,
+        queries: list[Query],
+        answers: list[Any],
+        checked: Callable[[Any], float],
+        tries: Tries,
+    ) -> list[Query]:
+        """Keep the usable scores, and return the other queries."""
+        lacking, tries.error = [], None
+        for query, answer in zip(queries, answers, strict=True):
+            try:
+                tries.scores.append((query, checked(answer)))
+            except InputError as error:
+                lacking.append(query)
+                if isinstance(tries.error, OutOfBoundsError):
+                    tries.failures.insert(-1, (query, str(error)))
+                else:
+                    tries.failures.append((query, str(error)))
+                    tries.error = error
+        return lacking
+
+    def _next_pause(self, queries: list[Query], tries: Tries) -> float:
+        jitter = np.random.default_rng([queries[0].seed or 0, tries.count]).uniform(-JITTER, JITTER)
+        return min(self._pause * 2.0 ** (tries.count - 1), LONGEST_PAUSE) * (1 + jitter)
+
+    def _own_loop(self) -> asyncio.AbstractEventLoop:
+        """One loop for all calls, in a thread of its own, as the caller's may be running."""
+        with self._loop_lock:
+            if self._loop is None:
+                runner = asyncio.Runner(loop_factory=asyncio.new_event_loop)
+                self._loop, self._closed = runner.get_loop(), asyncio.Event()
+                threading.Thread(target=_serve, args=(runner, self._closed), daemon=True).start()
+            return self._loop
+
+
+def _serve(runner: asyncio.Runner, closed: asyncio.Event) -> None:
+    with runner:
+        runner.run(closed.wait())
+
+
+async def _awaited(answer: Awaitable[Any]) -> Any:
+    return await answer
+
+
+def _cause(error: Exception) -> str:
+    ours = isinstance(error, InputError | ScoreError)
+    return str(error) if ours else f"{type(error).__name__}: {error}"
+
+
+def _check_arguments(score: Callable[..., Any], seeded: bool) -> None:
+    try:
+        signature = inspect.signature(score, follow_wrapped=False)
+    except (TypeError, ValueError):
+        return
+    try:
+        signature.bind(*range(3 if seeded else 2))
+    except TypeError:
+        wanted = (
+            "(expert, task, seed)" if seeded else "(expert, task), or with seeded=True a seed too"
+        )
+        raise InputError(f"score must be a function of {wanted}, not of {signature}") from None
