@@ -9,26 +9,28 @@ import signal
 import subprocess
 import tempfile
 import threading
-from typing import IO
+from typing import IO, Any
 
 from rank_env import InputError, checks
 
-from .scoring import ScoreError
+from .calls import ScoreError
+from .printed import plain_lines, score_in
 
-PLACEHOLDER = re.compile(r"\{(expert|task)\}")
+PLACEHOLDER = re.compile(r"\{(expert|task|seed)\}")
 QUOTED = re.compile(r"""\\.|'[^']*'|"(\\.|[^"\\])*\"""")
 SHELL_OPERATOR = re.compile(r"[|;&<>]")
 # Only the end of the output is read, however much a command prints.
-TAIL_BYTES = 4_096
+TAIL_BYTES = 2**20
+ERROR_LINES, ERROR_WIDTH = 8, 300
 
 
 class Command:
-    """Runs the template with names filled in, and reads the last line printed as the score.
+    """Runs the template with names filled in, and reads the score from what it prints.
 
     The template is split once, before any name goes in, and no shell sees the result.
     """
 
-    def __init__(self, template: str, timeout: float, n_tasks: int) -> None:
+    def __init__(self, template: str, timeout: float, n_tasks: int, key: str | None = None) -> None:
         try:
             self._words = shlex.split(template)
         except ValueError as error:
@@ -46,22 +48,23 @@ class Command:
             raise InputError(f"cannot run {program!r}: no such program, or it is not executable")
         self._timeout = min(checks.finite_number("timeout", timeout, 1e-3), threading.TIMEOUT_MAX)
         self._running: set[subprocess.Popen[bytes]] = set()
-        self._cancelled = False
+        self._cancelled, self._key = False, key
+        self.seeded = "{seed}" in template
 
-    def __call__(self, expert: str, task: str) -> float:
-        names = {"expert": expert, "task": task}
+    def __call__(self, expert: str, task: str, seed: int | None = None) -> Any:
+        names = {"expert": expert, "task": task, "seed": str(seed)}
         words = [PLACEHOLDER.sub(lambda match: names[match[1]], word) for word in self._words]
         with tempfile.TemporaryFile() as output, tempfile.TemporaryFile() as errors:
-            if code := self._run(words, output, errors):
-                said = _last_line(errors)
-                raise ScoreError(f"the command exited with code {code}" + f": {said}" * bool(said))
-            line = _last_line(output)
-        try:
-            return float(line)
-        except ValueError:
-            raise ScoreError(
-                f"the last line printed must be a number, not {line[-200:]!r}"
-            ) from None
+            try:
+                if code := self._run(words, output, errors):
+                    raise ScoreError(f"the command exited with code {code}")
+                return score_in(_tail(output), self._key)
+            except ScoreError as error:
+                said = [line[:ERROR_WIDTH] for line in plain_lines(_tail(errors))[-ERROR_LINES:]]
+                if not said:
+                    raise
+                separator = ": " if len(said) == 1 else ". Its errors end with:\n"
+                raise ScoreError(f"{error}{separator}" + "\n".join(said)) from None
 
     def cancel(self) -> None:
         """End all that is running, and start no more."""
@@ -104,7 +107,8 @@ def _kill(process: subprocess.Popen[bytes]) -> None:
         process.kill()
 
 
-def _last_line(file: IO[bytes]) -> str:
-    file.seek(max(file.seek(0, os.SEEK_END) - TAIL_BYTES, 0))
-    lines = file.read().decode(errors="replace").strip().splitlines()
-    return lines[-1].strip() if lines else ""
+def _tail(file: IO[bytes]) -> str:
+    """Whole lines only, as the end of a cut one could look like a score."""
+    start = file.seek(max(file.seek(0, os.SEEK_END) - TAIL_BYTES, 0))
+    text = file.read().decode(errors="replace")
+    return text.partition("\n")[2] if start else text
