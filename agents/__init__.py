@@ -2,6 +2,7 @@
 
 from rank_env import moved
 
+from .live.gating import GateResult, gate
 from .live.ranking import rank
 from .live.result import Result
 from .live.scoring import ScoreError
@@ -9,7 +10,18 @@ from .live.study import Query, Study
 from .registry import make, names
 from .rl.trained import trained
 
-__all__ = ["Query", "Result", "ScoreError", "Study", "make", "names", "rank", "trained"]
+__all__ = [
+    "GateResult",
+    "Query",
+    "Result",
+    "ScoreError",
+    "Study",
+    "gate",
+    "make",
+    "names",
+    "rank",
+    "trained",
+]
 
 moved.forward(
     __name__,

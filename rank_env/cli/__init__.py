@@ -8,7 +8,7 @@ from typing import Any
 import typer
 
 from ..checks import InputError
-from . import audit, compare, ladder, live, reproduce, train
+from . import audit, compare, journal, ladder, live, reproduce, train
 from .output import BAD_INPUT, INTERRUPTED, say
 
 app = typer.Typer(
@@ -26,7 +26,9 @@ for command in (
     train.train,
     audit.audit,
     live.rank,
-    live.export,
+    live.gate,
+    journal.status,
+    journal.export,
 ):
     app.command()(command)
 

@@ -1,114 +1,170 @@
-"""`rank` and `export`: real experts."""
+"""`rank` and `gate`: real experts, scored by a command."""
 
 import signal
-import sys
-import time
-from collections.abc import Callable, Iterator
-from contextlib import closing, contextmanager
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
-from rich.console import Console
-from rich.live import Live
-from rich.text import Text
 
-from ..checks import InputError, listing
-from ..escaping import printable
+from .. import checks
+from ..checks import InputError
 from . import options, players
-from .options import Group, Json, Seed, grouped, option
-from .output import FAILED, UNDECIDED, say, show_json
+from .options import Group, Json, flag, grouped, option
+from .output import FAILED, GATE_FAILED, UNDECIDED, say, show_json
 
 NAMES = "Names separated by commas, or @FILE with a name on each line."
-SCORES = {
+NUMBERS = "NAME=NUMBER separated by commas, or @FILE with one on each line"
+STUDY = {
+    "delta": options.QUESTION["delta"],
+    "budget": option(
+        float, "The most queries; with --costs, money.", parser=options.amount, metavar="AMOUNT"
+    ),
+    "fixed": options.EASING["fixed"],
     "bounds": option(
         tuple[float, float], "The range of a score; 0 1 by default.", metavar="LOW HIGH"
     ),
     "sigma": option(float, "Instead of bounds: the sub-Gaussian scale of a score."),
     "lower_is_better": options.READING["lower_is_better"],
-    "agent": option(str, "betting (default) assumes nothing; adaptive needs monotonicity."),
     "journal": option(Path, "A file that keeps every score. The study resumes from it."),
+    "extend": flag("Go on in the journal with other experts, tasks or question.", "--extend"),
+    "known": option(Path, "Results, or a journal, whose scores are paid for already."),
+    "weights": option(list[str], f"For each task: {NUMBERS}."),
+    "costs": option(list[str], f"The price of each expert's query: {NUMBERS}."),
+    "batch": option(int, "Rounds aim for at least this many queries."),
+    "seed": option(int, "All randomness derives from it.", default=0),
 }
-# Seconds between updates of the progress line, in a terminal and in a log.
-LIVE_SECONDS, LOG_SECONDS = 0.25, 10
+RANKING = {name: options.QUESTION[name] for name in ("goal", "k")} | {
+    "tolerance": options.EASING["tolerance"],
+    "agent": option(str, "betting (default) assumes nothing; adaptive needs monotonicity."),
+}
+SCORING = {
+    "key": option(str, "Where the score is in printed JSON; score by default. Dots go deeper."),
+    "workers": option(int, "Commands to run at once.", default=1),
+    "timeout": option(float, "Seconds that one command may take.", default=3600.0),
+    "retries": option(int, "Further tries for a failed score; 4 by default."),
+    "pause": option(float, "Seconds before the first retry, which then double; 0.5 by default."),
+    "spot_check": option(int, "Ask this many fixed cells again, and stop if one differs."),
+    "same_scorer": flag("Go on with a journal of another command.", "--same-scorer"),
+}
+
+Tasks = Annotated[list[str], typer.Option(help=NAMES)]
+Template = Annotated[str, typer.Option(help="Such as 'eval {expert} {task} {seed}'; no shell.")]
 
 
-@grouped(question=options.QUESTION | options.EASING | SCORES)
+@grouped(study=RANKING | STUDY, scoring=SCORING)
 def rank(
     *,
     experts: Annotated[list[str], typer.Option(help=NAMES)],
-    tasks: Annotated[list[str], typer.Option(help=NAMES)],
-    command: Annotated[str, typer.Option(help="Such as 'eval {expert} {task}'; no shell.")],
-    question: Group,
-    workers: Annotated[int, typer.Option(help="Commands to run at once.")] = 1,
-    timeout: Annotated[float, typer.Option(help="Seconds that one command may take.")] = 3600,
-    retries: Annotated[int, typer.Option(help="Further tries for a failed score.")] = 2,
-    seed: Seed = 0,
-    same_scorer: Annotated[
-        bool, typer.Option("--same-scorer", help="Go on with a journal of another command.")
-    ] = False,
+    tasks: Tasks,
+    command: Template,
+    study: Group,
+    scoring: Group,
     as_json: Json = False,
 ) -> None:
     """Rank real experts by running a command.
 
     Exit code: 0 certified, 3 undecided, 1 the command kept failing, 2 bad input.
     """
-    from rank_agents import ScoreError, Study
-    from rank_agents.live.command import Command
-    from rank_agents.live.ranking import batch_for
-    from rank_agents.live.scoring import Scoring
+    from rank_agents.live.result import as_data
 
-    expert_names, task_names = _names(experts), _names(tasks)
-    scorer = Command(command, timeout, len(task_names))
-    scoring = Scoring(scorer, workers, retries)
-    players.allow_local_modules([question.get("agent", "")])
-    question |= {"seed": seed, "batch": batch_for(workers)}
-    try:
-        study = Study(expert_names, task_names, scorer=None if same_scorer else command, **question)
-    except InputError as error:
-        hint = ". If it measures the same, add --same-scorer" * ("it has scorer" in str(error))
-        raise InputError(f"{error}{hint}") from None
-    kept = "journal" in question
-    if not kept:
-        say("No --journal: the scores will be lost if this stops.")
-    # The commands have sessions of their own, so they would outlive these. nohup is respected.
-    for name in "SIGTERM", "SIGHUP":
-        if hasattr(signal, name) and signal.getsignal(getattr(signal, name)) == signal.SIG_DFL:
-            signal.signal(getattr(signal, name), signal.default_int_handler)
-    try:
-        with study, _progress(study) as on_score:
-            result = scoring.finish(study, on_score, scorer.cancel)
-    except KeyboardInterrupt:
-        say(_status(study))
-        raise
-    except ScoreError as error:
-        say(f"error: {error}" + ". The scores so far are in the journal" * kept)
-        raise typer.Exit(FAILED) from None
+    result = _finished(_names(experts), _names(tasks), command, study, scoring, as_json)
     if as_json:
-        problem = {key: getattr(result.problem, key) for key in ("goal", "k", "delta", "tolerance")}
-        show_json({k: v for k, v in vars(result).items() if k != "problem"} | problem)
+        show_json(as_data(result))
     else:
         print(result)
     if not result.certified:
-        say(
-            "The budget cannot pay for another round."
-            + " The same command with a larger --budget goes on." * kept
-        )
-        raise typer.Exit(UNDECIDED)
+        _leave_undecided(study)
 
 
-def export(
-    journal: Annotated[Path, typer.Argument(help="The journal of a live study.")],
-    out: Annotated[Path, typer.Option(help="The CSV file to write.")],
-    overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace that file.")] = False,
+@grouped(study=STUDY, scoring=SCORING)
+def gate(
+    *,
+    candidate: Annotated[str, typer.Option(help="The expert that is tested.")],
+    baseline: Annotated[str, typer.Option(help="The expert that it must match.")],
+    tasks: Tasks,
+    command: Template,
+    margin: Annotated[float, typer.Option(help="How much worse the candidate may be.")] = 0.0,
+    study: Group,
+    scoring: Group,
+    as_json: Json = False,
 ) -> None:
-    """Write a journal's scores as a CSV file that audit and compare read."""
-    from rank_agents.live import export as exporting
-    from rank_agents.live.journal import Journal
+    """Is the candidate no worse than the baseline, less a margin?
 
-    with closing(Journal.existing(journal, wait=0.5)) as stored:
-        exporting.export(stored, out, overwrite)
-    say(f"Wrote {out}. If some cells were never asked, audit it with --missing drop-tasks.")
+    Exit code: 0 passed, 4 failed, 3 undecided, 1 the command kept failing, 2 bad input.
+    """
+    from rank_agents import GateResult
+
+    study["margin"] = checks.finite_number("margin", margin, 0)
+    result = _finished([candidate, baseline], _names(tasks), command, study, scoring, as_json)
+    verdict = GateResult.of(result, candidate, margin)
+    if as_json:
+        found = {key: value for key, value in vars(verdict).items() if key != "result"}
+        show_json(found | {"queries": result.queries, "delta": result.problem.delta})
+    else:
+        print(verdict)
+    if verdict.passed is None:
+        _leave_undecided(study)
+    if not verdict.passed:
+        raise typer.Exit(GATE_FAILED)
+
+
+def _finished(
+    experts: list[str], tasks: list[str], template: str, given: Group, scoring: Group, quiet: bool
+) -> Any:
+    """The result of the study. With `quiet` it will not be printed, so its notes are said here."""
+    from rank_agents import ScoreError, Study
+    from rank_agents.live import progress
+    from rank_agents.live.command import Command
+    from rank_agents.live.ranking import batch_for
+    from rank_agents.live.scoring import RETRIES, Scoring
+
+    key = scoring.pop("key", None)
+    command = Command(template, scoring.pop("timeout"), len(tasks), key)
+    described = template if key is None else f"{template} (--key {key})"
+    settings = given | {"scorer": None if scoring.pop("same_scorer", False) else described}
+    runner = Scoring(command, seeded=command.seeded, **{"retries": RETRIES} | scoring)
+    runner.check(given.get("fixed", False))
+    players.allow_local_modules([given.get("agent", "")])
+    settings.setdefault("batch", batch_for(runner.workers))
+    settings |= {
+        name: _numbers(name, given[name]) for name in ("weights", "costs") if name in given
+    }
+    try:
+        study = Study(experts, tasks, **settings)
+    except InputError as error:
+        if "it has scorer" in str(error):
+            raise InputError(f"{error}. If it measures the same, add --same-scorer") from None
+        raise
+    if "journal" not in given:
+        say("No --journal: the scores will be lost if this stops.")
+    _hear_signals()
+    try:
+        with study, progress.shown(study, True) as update:
+            result = runner.finish(study, update, command.cancel)
+    except ScoreError as error:
+        for line in f"error: {error}".splitlines():
+            say(line)
+        if "journal" in given:
+            say("The scores so far are in the journal.")
+        raise typer.Exit(FAILED) from None
+    for note in result.notes if quiet else ():
+        say(note)
+    return result
+
+
+def _hear_signals() -> None:
+    """The commands have sessions of their own, so they would outlive these. nohup is respected."""
+    for name in "SIGTERM", "SIGHUP":
+        if hasattr(signal, name) and signal.getsignal(getattr(signal, name)) == signal.SIG_DFL:
+            signal.signal(getattr(signal, name), signal.default_int_handler)
+
+
+def _leave_undecided(study: Group) -> None:
+    message = "The budget cannot pay for another round."
+    if "journal" in study:
+        message += " The same command with a larger --budget goes on."
+    say(message)
+    raise typer.Exit(UNDECIDED)
 
 
 def _names(values: list[str]) -> list[str]:
@@ -123,25 +179,12 @@ def _names(values: list[str]) -> list[str]:
     return [name.strip() for name in names if name.strip()]
 
 
-def _status(study: Any) -> str:
-    return f"{study.queries:,} queries; still in the race: {listing(study.racing, 8) or 'none'}"
-
-
-@contextmanager
-def _progress(study: Any) -> Iterator[Callable[[], None]]:
-    interactive = sys.stderr.isatty()
-    pause, due = LIVE_SECONDS if interactive else LOG_SECONDS, 0.0
-
-    def update() -> None:
-        nonlocal due
-        if time.monotonic() >= due:
-            line = _status(study)
-            if interactive:
-                live.update(Text(printable(line)), refresh=True)
-            else:
-                say(line)
-            due = time.monotonic() + pause
-
-    with Live(console=Console(stderr=True), transient=interactive, auto_refresh=False) as live:
-        update()
-        yield update
+def _numbers(option_name: str, values: list[str]) -> dict[str, float]:
+    numbers = {}
+    for entry in _names(values):
+        name, _, number = entry.rpartition("=")
+        try:
+            numbers[name.strip()] = float(number if name else "")
+        except ValueError:
+            raise InputError(f"--{option_name} takes NAME=NUMBER, not {entry!r}") from None
+    return numbers

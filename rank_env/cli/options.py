@@ -34,6 +34,17 @@ def count(text: str) -> int:
     raise typer.BadParameter(f"{text!r} is not a whole number")
 
 
+def amount(text: str) -> float:
+    """A count, or a sum of money."""
+    try:
+        return count(text)
+    except typer.BadParameter:
+        try:
+            return float(str(text).replace(",", ""))
+        except ValueError:
+            raise typer.BadParameter(f"{text!r} is not a number") from None
+
+
 def sparsity(text: str) -> int | tuple[int, int]:
     fewest, dash, most = text.partition("-")
     if not (fewest.isdecimal() and (most.isdecimal() or not dash)):

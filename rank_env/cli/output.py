@@ -15,7 +15,7 @@ from ..escaping import printable
 if TYPE_CHECKING:
     from ..reports.tables import Table
 
-FAILED, BAD_INPUT, UNDECIDED, INTERRUPTED = 1, 2, 3, 130
+FAILED, BAD_INPUT, UNDECIDED, GATE_FAILED, INTERRUPTED = 1, 2, 3, 4, 130
 GUTTER = "  "
 
 

@@ -4,6 +4,8 @@ import subprocess
 
 import pytest
 
+from rank_agents import ScoreError
+from rank_agents.live.printed import score_in
 from support import COMMAND, lines_in, wait_until
 
 SCRIPT = """#!/bin/sh
@@ -15,6 +17,7 @@ case "$1" in
   slow) sleep 60;;
   crash) echo boom >&2; exit 4;;
   mute) ;;
+  noisy) seq 20 >&2; exit 1;;
   *) echo 0.2;;
 esac
 """
@@ -61,7 +64,7 @@ def test_the_exit_code_tells_undecided_from_certified(cli):
 )
 def test_a_failing_command_is_retried_and_then_reported(cli, calls, expert, cause):
     code, output, errors = cli(
-        *RANK, "--experts", f"{expert},good", "--timeout", 0.5, "--retries", 1
+        *RANK, "--experts", f"{expert},good", "--timeout", 0.5, "--retries", 1, "--pause", 0
     )
     assert (code, output, lines_in(calls)) == (1, "", 2)
     assert "failed 2 times" in errors
@@ -77,8 +80,76 @@ def test_a_killed_study_asks_again_only_for_what_was_in_flight(cli, calls, stop,
     with subprocess.Popen([*COMMAND, *study, "--journal", "j"], stderr=subprocess.PIPE) as running:
         wait_until(lambda: lines_in(calls) >= 10)
         running.send_signal(stop)
-        assert b"Traceback" not in running.communicate(timeout=30)[1]
+        try:
+            assert b"Traceback" not in running.communicate(timeout=30)[1]
+        finally:
+            running.kill()
     assert running.returncode == (-stop if stop == signal.SIGKILL else 130)
     monkeypatch.delenv("PAUSE")
     assert json.loads(cli(*study, "--journal", "j")[1]) == whole
     assert lines_in(calls) <= whole["queries"] + 3
+
+
+@pytest.mark.parametrize(
+    ("printed", "key", "score"),
+    [
+        ("3\n0.5\n", None, 0.5),
+        ("\x1b[1;32m0.5\x1b[0m\r\n", None, 0.5),
+        ("True", None, 1),
+        ("false\nDone in 3 s", None, 0),
+        ('{"score": 0.5, "time": 9}\nbye', None, 0.5),
+        ('0.5\n{"level": "info"}', None, 0.5),
+        ('log\n{\n "a": {\n  "b": true},\n "c": [\n1\n]\n}\n7', "a.b", 1),
+        ('{"acc": "0.5"}', "acc", 0.5),
+    ],
+)
+def test_the_score_is_found_in_what_a_command_prints(printed, key, score):
+    assert score_in(printed, key) == score
+
+
+@pytest.mark.parametrize(
+    ("printed", "cause"),
+    [("1\n0.5\ndone", "several lines"), ('{"acc": 1}', "'acc' with --key"), ("0.5 s", "a number")],
+)
+def test_an_unclear_score_is_never_guessed(printed, cause):
+    with pytest.raises(ScoreError, match=cause):
+        score_in(printed, None)
+
+
+def test_a_failure_shows_the_last_lines_of_its_errors(cli):
+    errors = cli(*RANK, "--experts", "noisy,good", "--retries", 0)[2]
+    assert "\n13\n14\n" in errors
+    assert "\n20\n" in errors
+
+
+def test_seeds_costs_weights_and_an_extension_come_from_the_command_line(cli, calls):
+    study = [
+        *RANK,
+        "--command",
+        "./score.sh {expert} {seed} {task}",
+        "--journal",
+        "j",
+        "--batch",
+        4,
+    ]
+    study += ["--costs", "good=0.5,bad=0.25,new=1", "--weights", "t1=1,t2=3", "--budget", 99.5]
+    first = json.loads(cli(*study, "--experts", "good,bad", "--goal", "best")[1])
+    assert first["spent"] == first["queries"] * 0.375
+    assert "--extend" in cli(*study, "--experts", "good,bad,new", "--goal", "best")[2]
+    grown = json.loads(cli(*study, "--experts", "good,bad,new", "--goal", "best", "--extend")[1])
+    assert len({line.split("|")[2] for line in calls.read_text().split()}) == grown["queries"]
+    assert "NAME=NUMBER" in cli(*RANK, "--experts", "good,bad", "--costs", "3")[2]
+
+
+@pytest.mark.parametrize(
+    ("options", "code"),
+    [
+        (["--candidate", "good", "--baseline", "bad"], 0),
+        (["--candidate", "bad", "--baseline", "good"], 4),
+        (["--candidate", "bad", "--baseline", "good", "--margin", 0.8, "--fixed"], 0),
+        (["--candidate", "bad", "--baseline", "good", "--budget", 2], 3),
+    ],
+)
+def test_the_exit_code_of_a_gate_tells_its_verdict(cli, options, code):
+    exit_code, output, _ = cli("gate", *RANK[1:], *options)
+    assert (exit_code, json.loads(output)["passed"]) == (code, {0: True, 4: False, 3: None}[code])

@@ -1,0 +1,55 @@
+"""`status` and `export`: a journal, also while its study runs."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from ..checks import InputError
+from . import players
+from .options import Json
+from .output import say, show_json, show_prose
+
+JournalFile = Annotated[Path, typer.Argument(help="The journal of a live study.")]
+
+
+def status(
+    journal: JournalFile,
+    out: Annotated[Path | None, typer.Option(help="A self-contained .html page to write.")] = None,
+    agent: Annotated[str | None, typer.Option(help="module:Class, if it is your own.")] = None,
+    as_json: Json = False,
+) -> None:
+    """Show how a study stands, and estimate what is left to pay."""
+    from rank_agents.live.export import refuse_the_journal
+    from rank_agents.live.status import Status
+
+    if out is not None:
+        refuse_the_journal(journal, out)
+        if out.suffix.lower() not in (".html", ".htm"):
+            raise InputError(f"--out takes a file that ends in .html, not {out}")
+    players.allow_local_modules([agent or ""])
+    found = Status.of(journal) if agent is None else Status.of(journal, agent=agent)
+    if out is not None:
+        out.parent.mkdir(parents=True, exist_ok=True)
+        found.write_page(out)
+        say(f"Page: {out}")
+    if as_json:
+        show_json(found.as_data())
+        return
+    print(found.result)
+    for line in found.summary():
+        show_prose(line)
+
+
+def export(
+    journal: JournalFile,
+    out: Annotated[Path, typer.Option(help="The CSV file to write.")],
+    overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace that file.")] = False,
+) -> None:
+    """Write a journal's scores as a CSV file that audit and compare read."""
+    from rank_agents.live import export as exporting
+    from rank_agents.live.journal import Journal
+
+    with Journal.snapshot(journal) as stored:
+        exporting.export(stored, out, overwrite)
+    say(f"Wrote {out}.")
