@@ -1,0 +1,109 @@
+"""Each threshold where a lower one shows most. tests/mutants.py lowers them in the code."""
+
+import math
+
+import numpy as np
+import pytest
+
+import rank_agents
+from rank_agents.standings import Standings
+from rank_env import Problem
+from support import bernoulli, drive, exact, gaussian, within_delta
+
+DELTA, HAIR, TASKS = 0.2, 1e-9, 400
+# The agent, and what its scores are like.
+PLAYERS = {
+    "adaptive": ("adaptive", "gaussian"),
+    "borda": ("borda", "bernoulli"),
+    "betting": ("betting", "bernoulli"),
+    "betting-fixed": ("betting", "fixed"),
+    "betting-sigma": ("betting", "gaussian"),
+}
+
+
+def answers(player, levels, runs, **question):
+    """Experts at one level are nearly tied. Yields each answer with the true means."""
+    name, noise = PLAYERS[player]
+    n, agent = len(levels), rank_agents.make(name)
+    for seed in range(runs):
+        rng = np.random.default_rng(seed)
+        means = rng.permutation(levels + HAIR * np.arange(n))
+        settings = {"delta": DELTA, "budget": 10**6 if name == "adaptive" else 4000} | question
+        if noise == "fixed":
+            flips = rng.permuted(np.tile([-0.15, 0.15], (n, TASKS // 2)), axis=1)
+            problem = Problem(n, TASKS, bounds=(0, 1), fixed=True, **settings)
+            scores = exact(means[:, None] + flips)
+        elif noise == "bernoulli":
+            problem, scores = (
+                Problem(n, 1, bounds=(0, 1), **settings),
+                bernoulli(means[:, None], rng),
+            )
+        else:
+            problem, scores = (
+                Problem(n, 1, sigma=0.2, **settings),
+                gaussian(means[:, None], rng, 0.2),
+            )
+        yield drive(agent.play(problem, rng), scores)[0], means
+
+
+def elimination_holds(player, runs=120):
+    """The true best is lost more often than the answer is wrong, so this is the tighter test."""
+    played = answers(player, np.full(3, 0.5), runs, goal="best")
+    return within_delta(sum(m.argmax() not in a.contenders for a, m in played), runs, DELTA)
+
+
+def choice_holds(player, runs=60):
+    played = answers(player, np.full(6, 0.5), runs, goal="top", k=3, delta=0.3)
+    lost = sum(not {*np.argsort(-means)[:3]} <= {*answer.contenders} for answer, means in played)
+    return within_delta(lost, runs, 0.3)
+
+
+def ranking_holds(player, runs=60):
+    played = answers(player, np.repeat([0.2, 0.5, 0.8], 2), runs, delta=0.3)
+    wrong = sum(a.certified and (np.diff(means[list(a.order)]) > 0).any() for a, means in played)
+    return within_delta(wrong, runs, 0.3)
+
+
+def beats_hold(player, runs=60):
+    played = answers(player, np.full(8, 0.5), runs, goal="top", k=4)
+    wrong = sum(any(means[i] < means[k] for i, k in answer.beats) for answer, means in played)
+    return within_delta(wrong, runs, DELTA)
+
+
+# Each check, the threshold that it guards, and a level at which it must fail.
+CHECKS = {
+    "elimination": (elimination_holds, "log_threshold", -math.log(4 * DELTA)),
+    "choice": (choice_holds, "log_threshold", -math.log(2 * 0.3)),
+    "ranking": (ranking_holds, "log_threshold", -math.log(2 * 0.3)),
+    "beats": (beats_hold, "log_report_threshold", -math.log(DELTA)),
+}
+CASES = [("elimination", player) for player in PLAYERS]
+CASES += [(check, "betting-fixed") for check in ("choice", "ranking")]
+CASES += [("choice", "borda"), ("ranking", "adaptive"), ("beats", "borda")]
+
+
+@pytest.mark.parametrize(("check", "player"), CASES)
+def test_errors_stay_within_delta(check, player):
+    assert CHECKS[check][0](player)
+
+
+@pytest.mark.parametrize(("check", "player"), CASES)
+def test_the_check_fails_with_a_lower_threshold(check, player, monkeypatch):
+    holds, threshold, level = CHECKS[check]
+    build = Standings.__init__
+
+    def lowered(self, *arguments, **options):
+        build(self, *arguments, **options)
+        setattr(self, threshold, level)
+
+    monkeypatch.setattr(Standings, "__init__", lowered)
+    assert not holds(player)
+
+
+@pytest.mark.parametrize(
+    ("question", "claims"), [({}, 15), ({"goal": "top", "k": 2}, 8), ({"goal": "best"}, 1)]
+)
+def test_the_standings_hold_claims_to_the_thresholds_of_the_proof(question, claims):
+    standings = Standings(Problem(6, 1, delta=0.1, **question), tolerant=False)
+    assert standings.log_threshold == pytest.approx(math.log(claims / 0.1))
+    assert standings.log_report_threshold == pytest.approx(math.log(15 / 0.1))
