@@ -4,6 +4,7 @@ from pathlib import Path
 
 import numpy as np
 
+from ..results.coverage import Coverage
 from ..results.table import Results
 from .figures import saved_figure
 from .plots import MAX_NAMED, name_ticks
@@ -11,21 +12,26 @@ from .plots import MAX_NAMED, name_ticks
 
 def write_heat_map(results: Results, paths: list[Path]) -> None:
     """Mean scores, and each expert's lead over the next, which is red where monotonicity breaks."""
-    instance, (low, high) = results.instance, results.bounds
-    by_ease = np.argsort(-results.means.mean(axis=0), kind="stable")
-    means = results.means[instance.ranking][:, by_ease]
-    leads = np.vstack([instance.gaps[:, by_ease], np.zeros(instance.n_tasks)])
-    reach = float(np.quantile(np.abs(leads), 0.98) or np.abs(leads).max() or 1)
-    experts = [results.experts[expert] for expert in instance.ranking]
+    low, high = results.bounds
+    ranking = results.instance.ranking if results.is_complete else Coverage(results).ranking
+    by_ease = np.argsort(-np.nanmean(results.means, axis=0), kind="stable")
+    means = results.means[ranking][:, by_ease]
+    leads = -np.diff(means, axis=0, append=means[-1:])
+    reach = float(np.nanquantile(np.abs(leads), 0.98) or np.nanmax(np.abs(leads)) or 1)
+    experts = [results.experts[expert] for expert in ranking]
     height = max(1.6, 0.13 * min(len(experts), MAX_NAMED))
     with saved_figure(paths, 9, 1.8 + 2 * height) as figure:
         top, bottom = figure.subplots(2, 1, sharex=True)
         shown = low + high - means if results.mirrored else means
         figure.colorbar(top.imshow(shown, aspect="auto", vmin=low, vmax=high), ax=top)
         figure.colorbar(bottom.imshow(leads, aspect="auto", cmap="RdBu", vmin=-reach, vmax=reach))
-        top.set_title("Mean score", loc="left")
+        top.set_title(
+            "Mean score" if results.is_complete else "Mean score (grey: none)", loc="left"
+        )
         bottom.set_title("Lead over the next expert (red: the next one is better here)", loc="left")
         for axes in top, bottom:
+            axes.set_facecolor("0.6")
+            axes.grid(False)
             name_ticks(axes.yaxis, experts, len(experts), "experts, best first")
         tasks = [results.tasks[task] for task in by_ease]
         name_ticks(bottom.xaxis, tasks, len(tasks), "tasks, easiest first")

@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 from scipy import stats
 
-from ..arrays import Floats
+from ..arrays import Floats, Ints
 from ..instances import ROUNDING
+from .coverage import Coverage
 from .table import Results
 
 # The chance that noise alone is reported as a break anywhere in the table, roughly.
@@ -24,42 +25,91 @@ NEAR_TIE = 0.002
 
 def audit(results: Results) -> dict[str, Any]:
     """The findings, as plain data that JSON can hold. docs/files.md explains each key."""
-    instance, (low, high) = results.instance, results.bounds
-    ranking = [results.experts[expert] for expert in instance.ranking]
-    scores = instance.scores[instance.ranking]
-    steps = -np.diff(scores)
-    tied = steps <= ROUNDING * np.abs(results.means).max()
+    if not results.is_complete:
+        return _audit_incomplete(results)
+    instance = results.instance
+    findings = _contents(results, instance.ranking, instance.scores) | {
+        "ranked_by": "mean_scores",
+        "monotone": instance.is_monotone,
+        **_violations(results, instance.ranking),
+        "hardness": _hardness(results, _steps(results, instance.scores[instance.ranking])),
+    }
+    return findings | _advice(findings)
+
+
+def _audit_incomplete(results: Results) -> dict[str, Any]:
+    coverage = Coverage(results)
+    order = coverage.ranking
+    findings = _contents(results, order, coverage.adjusted)
+    findings |= {
+        "ranked_by": "adjusted_scores",
+        "adjusted_scores": findings["mean_scores"],
+        "mean_scores": _by_name(results, order, np.nanmean(results.means, axis=1)),
+        **coverage.findings(),
+        # Some of the cells can refute monotonicity, but never confirm it.
+        "monotone": None,
+        **_violations(results, order),
+        "hardness": None,
+        "agent": "betting",
+        "advice": "To certify an order, pass these scores to rank as --known; it buys the rest.",
+    }
+    if findings["pairs_breaking"]:
+        findings["monotone"] = False
+    findings["notes"].append(
+        "Experts were scored on different tasks, so their raw means cannot be compared. The "
+        "ranking is by means adjusted for the tasks' difficulty: an estimate, which assumes that "
+        "score = expert + task."
+    )
+    if len(findings["linked_groups"]) > 1:
+        findings["notes"].append(
+            f"The experts fall into {len(findings['linked_groups']):,} groups that share no task. "
+            "The ranking lists one after the other, and says nothing between groups."
+        )
+    return findings
+
+
+def _steps(results: Results, ranked_scores: Floats) -> Floats:
+    """The distance from each expert to the next; 0 at a tie."""
+    steps = np.abs(np.diff(ranked_scores))
+    return np.where(steps <= ROUNDING * np.nanmax(np.abs(results.means)), 0, steps)
+
+
+def _by_name(results: Results, order: Ints, scores: Floats) -> dict[str, float]:
+    shown = sum(results.bounds) - scores if results.mirrored else scores
+    return {results.experts[expert]: float(shown[expert]) for expert in order}
+
+
+def _contents(results: Results, order: Ints, scores: Floats) -> dict[str, Any]:
+    low, high = results.bounds
+    ranking = [results.experts[expert] for expert in order]
+    steps = _steps(results, scores[order])
+    tied = steps == 0
     near = ~tied & (steps <= NEAR_TIE * (high - low))
     neighbours = [list(pair) for pair in pairwise(ranking)]
     tie_groups = np.split(np.array(ranking, object), np.flatnonzero(~tied) + 1)
-    shown = low + high - scores if results.mirrored else scores
-    findings = {
+    return {
         "experts": results.experts,
         "tasks": results.tasks,
         "scores": len(results.scores),
         "scores_per_cell": [int(results.counts.min()), int(results.counts.max())],
         "range": [low, high],
+        "complete": results.is_complete,
         "fixed": results.is_fixed,
         "notes": list(results.notes),
         "ranking": ranking,
-        "mean_scores": dict(zip(ranking, shown.tolist(), strict=True)),
+        "mean_scores": _by_name(results, order, scores),
         "ties": [list(group) for group in tie_groups if len(group) > 1],
         "near_ties": [neighbours[at] for at in np.flatnonzero(near)],
-        "monotone": instance.is_monotone,
-        **_violations(results),
-        "hardness": _hardness(results, np.where(tied, 0, steps)),
     }
-    return findings | _advice(findings)
 
 
-def _violations(results: Results) -> dict[str, Any]:
+def _violations(results: Results, ranking: Ints) -> dict[str, Any]:
     """Pairs in which the lower expert wins a task by more than noise explains. Heuristic."""
-    ranking = results.instance.ranking
     means, (n, d) = results.means[ranking], results.means.shape
     reach = min(n - 1, max(1, MAX_COMPARISONS // (n * d)))
     pairs = sum(min(reach, n - 1 - place) for place in range(n))
     noise, quantile = _noise(results, max(pairs, 1) * d)
-    noise, rounding = noise[ranking], ROUNDING * np.abs(means).max()
+    noise, rounding = noise[ranking], ROUNDING * np.nanmax(np.abs(means))
     breaking, listed = 0, list[dict[str, Any]]()
     for apart in range(1, reach + 1):
         deficit = means[apart:] - means[:-apart]
@@ -84,8 +134,9 @@ def _violations(results: Results) -> dict[str, Any]:
 
 def _noise(results: Results, tests: int) -> tuple[Floats, Floats]:
     """(n, d) variances of the cell means, and each task's Bonferroni t quantile."""
-    freedom = (results.counts - 1).sum(axis=0)
-    scatter = (results.variances * (results.counts - 1)).sum(axis=0)
+    counts = np.maximum(results.counts, 1)
+    freedom = (counts - 1).sum(axis=0)
+    scatter = (results.variances * (counts - 1)).sum(axis=0)
     if not freedom.any():
         return np.zeros(results.counts.shape), np.zeros(len(freedom))
     # A few equal scores do not show that a cell, or a task, is free of noise.
@@ -93,7 +144,7 @@ def _noise(results: Results, tests: int) -> tuple[Floats, Floats]:
     pooled = (scatter + borrowed * scatter.sum() / freedom.sum()) / (freedom + borrowed)
     levels, codes = np.unique(np.minimum(freedom + borrowed, freedom.sum()), return_inverse=True)
     quantiles = stats.t.isf(FALSE_ALARM / tests, levels)[codes]
-    return np.maximum(results.variances, pooled) / results.counts, quantiles
+    return np.maximum(results.variances, pooled) / counts, quantiles
 
 
 def _hardness(results: Results, steps: Floats) -> dict[str, float | None]:
