@@ -1,0 +1,116 @@
+"""What the name of a column, a row or a metric suggests. All of it is heuristic."""
+
+import re
+
+SUMMARY_WORDS = "average|avg|mean|overall|total|sum|median"
+NO_TASK = re.compile(
+    rf"(?<![a-z])({SUMMARY_WORDS}|rank|wins|params?|parameters|[gmt]?flops|cost|price|latency|std"
+    r"|stderr|unnamed)(?![a-z])"
+    r"|^(model[ _])?(id|index|size|year|date|time|#|column \d+)( ?\(.*\))?$"
+)
+LOSS = re.compile(
+    r"loss|(?<![a-z])(err|errors?|n?r?ms[ls]?e|n?mae|mase|[sw]?mape|wape|msis|wql|sql|crps|nll"
+    r"|[wctd]er|perplexity|ppl|bp[bc]|bits|regret|brier|ece|fid|lpips|distance|deviance|[ab]ic"
+    r"|fpr|fnr|rank|cost|latency|time|runtime|duration|seconds)(?![a-z])"
+)
+
+
+def _vocabulary(text: str) -> frozenset[str]:
+    return frozenset(text.split())
+
+
+SUMMARIES = _vocabulary(
+    SUMMARY_WORDS.replace("|", " ") + " averages means totals ave geomean gmean iqm rank ranks "
+    "wins winrate std stdev stddev stderr deviation"
+)
+QUALIFIERS = _vocabulary(
+    "grand score scores of all the no num number count times weighted macro micro geometric "
+    "arithmetic harmonic standard dev acc accuracy error perf performance result results task "
+    "tasks dataset datasets games over across on human normalized normalised win rate best ranking"
+)
+# Alone, these may name an expert or a task. Beside a summary, they are summaries too.
+TALLIES = _vocabulary("ties draws losses min max best worst count")
+HINT_OF_SUMMARY = re.compile("|".join(sorted(SUMMARIES | {"win", "best"})), re.I)
+GAINS = _vocabulary(
+    "score accuracy acc correct reward return auc auroc passed pass success solved resolved f1 "
+    "precision recall bleu rouge chrf em match map ndcg mrr iou miou dice r2 mcc elo win psnr ssim"
+)
+NEUTRAL_METRICS = _vocabulary("result value metric performance grade")
+LABELS = _vocabulary(
+    "answer answers label labels response prediction predicted pred choice vote annotation "
+    "judgment judgement class output guess"
+)
+TRUTHS = _vocabulary("truth gold true target reference expected correct gt")
+RATERS = _vocabulary("worker annotator rater coder labeler labeller judge turker participant")
+SPREADS = _vocabulary("std stderr stdev sd se sem var variance ci")
+EFFORTS = _vocabulary("time runtime duration seconds latency cost tokens memory timestamp")
+SETTINGS = _vocabulary(
+    "id idx index n num count size horizon epoch epochs step steps timesteps episodes lr batch "
+    "hidden layers depth dropout shots temperature version params year date length"
+)
+
+
+def words(name: str) -> list[str]:
+    """'bestTest_acc1' as best, test, acc1."""
+    return re.findall(r"[^\W_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name).casefold())
+
+
+def mentions(name: str, vocabulary: frozenset[str]) -> bool:
+    return any(
+        word in vocabulary or word.rstrip("0123456789") in vocabulary for word in words(name)
+    )
+
+
+def is_summary(name: str) -> bool:
+    """'Average_Rank' and '# wins' are; 'two-sum' and 'mean-teacher' are not."""
+    if not HINT_OF_SUMMARY.search(name):
+        return False
+    parts = set(words(re.sub(r"\([^()]*\)", "", name.replace("#", " number "))))
+    if parts - SUMMARIES - QUALIFIERS - TALLIES:
+        return False
+    is_count = bool(parts & {"win", "best"} and parts & {"rate", "count", "number", "num", "times"})
+    return is_count or bool(parts & SUMMARIES)
+
+
+def may_be_no_score(name: str) -> bool:
+    """A wider net than `is_summary`: any mention of a summary, a size or a cost."""
+    return bool(NO_TASK.search(name.casefold())) or is_summary(name)
+
+
+def is_loss(name: str) -> bool:
+    """scikit-learn's 'neg_log_loss' is none, and nor is 'sql_accuracy'."""
+    parts = words(name)
+    if "neg" in parts or mentions(name, GAINS - {"score"}):
+        return False
+    return bool(LOSS.search(" ".join(parts)))
+
+
+def is_gain(name: str) -> bool:
+    return mentions(name, GAINS) and not (is_loss(name) or mentions(name, SPREADS))
+
+
+def is_metric(name: str) -> bool:
+    """Whether it measures how well a task was done, and not the effort or the spread."""
+    if mentions(name, SPREADS | EFFORTS):
+        return False
+    return is_gain(name) or is_loss(name) or mentions(name, NEUTRAL_METRICS)
+
+
+def is_incidental(name: str) -> bool:
+    """A setting, an effort or a spread."""
+    return mentions(name, SETTINGS | EFFORTS | SPREADS)
+
+
+def is_label(name: str) -> bool:
+    """What someone answered, as opposed to how good the answer was."""
+    if is_truth(name):
+        return False
+    return mentions(name, LABELS) and not (is_metric(name) or mentions(name, EFFORTS | SETTINGS))
+
+
+def is_truth(name: str) -> bool:
+    """'correct' alone is a score, but 'correct_answer' is the right label."""
+    parts = words(name)
+    if "correct" in parts:
+        return parts[0] == "correct" and mentions(name, LABELS)
+    return mentions(name, TRUTHS) and set(parts) <= TRUTHS | LABELS | {"ground", "standard"}
