@@ -13,6 +13,7 @@ from ..checks import InputError
 from ..escaping import from_spreadsheet
 from . import numbers
 from .grid import Grid, text_of
+from .options import one_line, one_of
 
 EXPERT_WORDS = (
     "expert",
@@ -28,12 +29,44 @@ EXPERT_WORDS = (
     "annotator",
 )
 TASK_WORDS = ("task", "dataset", "data set", "problem", "question", "item", "benchmark", "game")
+# These count only where no column has a word from above.
+RARER_EXPERT_WORDS = (
+    "algo",
+    "alg",
+    "learner",
+    "estimator",
+    "solver",
+    "policy",
+    "llm",
+    "provider",
+    "rater",
+    "coder",
+    "labeler",
+    "participant",
+    "student",
+    "submission",
+    "team",
+    "approach",
+)
+RARER_TASK_WORDS = (
+    "env",
+    "environment",
+    "doc",
+    "instance",
+    "example",
+    "sample",
+    "scenario",
+    "test case",
+    "query",
+)
 REPEAT_WORDS = ("seed", "fold", "run", "repeat", "rep", "trial")
+# What pandas, readr and R call a column without a name when they read it back.
+ROW_NUMBER_NAMES = ("unnamed: 0", "...1", "x")
 SAMPLE = 2_000
 
 
 def key(name: str) -> str:
-    return text_of(name).casefold()
+    return one_line(text_of(name)).casefold()
 
 
 def as_names(given: str | Sequence[str] | None, known: Sequence[str]) -> list[str]:
@@ -62,7 +95,7 @@ class Columns:
             if len(matches) > 1:
                 raise InputError(f"several columns are called {name!r}: rename all but one")
             found += matches
-        return found
+        return list(dict.fromkeys(found))
 
     def called(self, words: Sequence[str], among: Sequence[int]) -> list[int]:
         """Columns named by the first word; else by any, perhaps with "_id"; else by a plural."""
@@ -71,6 +104,29 @@ class Columns:
             if matches := [at for at in among if re.fullmatch(pattern, self._keys[at])]:
                 return matches
         return []
+
+    def of_experts(self, among: Sequence[int]) -> list[int]:
+        return self.called(EXPERT_WORDS, among) or self._naming(RARER_EXPERT_WORDS, among)
+
+    def of_tasks(self, among: Sequence[int]) -> list[int]:
+        return self.called(TASK_WORDS, among) or self._naming(RARER_TASK_WORDS, among)
+
+    def _naming(self, words: Sequence[str], among: Sequence[int]) -> list[int]:
+        """A column of numbers that has such a name may well be a task's scores."""
+        called = self.called(words, among)
+        ids = [at for at in called if self._keys[at].endswith("id")]
+        return ids or [at for at in called if not self.holds_scores(at)]
+
+    def matching(self, given: str | Sequence[str]) -> list[int]:
+        """Columns that have one of these names, in whole or in one row of the header."""
+        levels = self.grid.levels
+        known = self.names + [part for parts in levels.values() for part in parts]
+        wanted = set(map(key, as_names(given, known)))
+        return [
+            at
+            for at, name in enumerate(self.names)
+            if self._keys[at] in wanted or wanted & set(map(key, levels.get(name, ())))
+        ]
 
     def numbering_repeats(self, among: Sequence[int]) -> list[int]:
         """A "split" that holds words, such as train and test, numbers nothing."""
@@ -82,14 +138,26 @@ class Columns:
         ]
 
     def starts_with_row_numbers(self) -> bool:
-        """Whether the first column is the index that pandas writes, beside a column of names."""
-        untitled = not self.grid.header[0] or self._keys[0] == "unnamed: 0"
+        """Whether the first column is the index that pandas or R writes, beside names."""
+        if self.grid.header[0] and self._keys[0] not in ROW_NUMBER_NAMES:
+            return False
         first = [text_of(cell) for cell in self.grid.columns[0][:SAMPLE]]
-        counts = untitled and first == [str(row) for row in range(len(first))]
-        others = range(1, len(self.names))
-        return counts and bool(
-            self.called(EXPERT_WORDS, others) or not all(map(self.holds_scores, others))
-        )
+        if not all(map(str.isdecimal, first)):
+            return False
+        others = [
+            at for at in range(1, len(self.names)) if self.names[at] not in self.grid.from_paths
+        ]
+        if self._keys[0] == "x":
+            return bool(self.of_experts(others)) and first == [
+                str(at + 1) for at in range(len(first))
+            ]
+        if self.of_experts(others) or self.of_tasks(others):
+            # Sorting and filtering leave the numbers in any order.
+            return True
+        counts = first[0] in ("0", "1") and first == [
+            str(int(first[0]) + at) for at in range(len(first))
+        ]
+        return counts and not all(map(self.holds_scores, others))
 
     def where(self, condition: str) -> tuple["Columns", int]:
         """The rows that meet COLUMN=VALUE, and that column."""
@@ -97,7 +165,7 @@ class Columns:
         if not equals or len(found := self.find(name)) != 1:
             raise InputError(f"--where takes COLUMN=VALUE, not {condition!r}")
         codes, values = self.distinct(found[0])
-        wanted = values.index(checks.one_of(f"{name.strip()} value", value.strip(), values))
+        wanted = values.index(one_of(f"{name.strip()} value", value.strip(), values))
         return Columns(self.grid.rows(codes == wanted)), found[0]
 
     def holds_scores(self, at: int) -> bool:
@@ -116,8 +184,8 @@ class Columns:
             codes, pairs = pd.factorize(codes * len(more) + more_codes)
             names = [f"{names[pair // len(more)]}/{more[pair % len(more)]}" for pair in pairs]
         if "" in names:
-            line = self.grid.lines[int(np.argmax(codes == names.index("")))]
-            raise InputError(f"line {line} has no name in the column {self.names[ats[0]]!r}")
+            place = self.grid.place(int(np.argmax(codes == names.index(""))))
+            raise InputError(f"{place} has no name in the column {self.names[ats[0]]!r}")
         return codes, names
 
     def distinct(self, at: int) -> tuple[Ints, list[str]]:

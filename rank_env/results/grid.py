@@ -1,16 +1,12 @@
 """Any source as a header and columns of cells, before anything is taken to mean something."""
 
 import unicodedata
-from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
-from itertools import zip_longest
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-
-from ..checks import InputError
 
 Cells = NDArray[Any]
 SAMPLE_ROWS = 60
@@ -21,6 +17,9 @@ class Grid:
     """`columns` hold text as written, or numbers where the source has types.
 
     `lines` numbers the rows for messages. `named` is false where the rows have no names at all.
+    `levels` holds the parts of each name that was joined from several header rows. Where several
+    files were joined, `files` has each row's file, and `from_paths` names columns made of paths.
+    `from_tool` is true where a tool's reader has settled what the columns mean.
     """
 
     header: list[str]
@@ -28,10 +27,20 @@ class Grid:
     lines: Sequence[int]
     named: bool = True
     decimal_comma_likely: bool = False
+    levels: dict[str, list[str]] = field(default_factory=dict)
+    files: Cells | None = None
+    from_paths: Sequence[str] = ()
+    from_tool: bool = False
 
     def rows(self, kept: NDArray[np.bool_]) -> "Grid":
         lines = np.asarray(self.lines)[kept].tolist()
-        return replace(self, columns=[column[kept] for column in self.columns], lines=lines)
+        columns = [column[kept] for column in self.columns]
+        files = None if self.files is None else self.files[kept]
+        return replace(self, columns=columns, lines=lines, files=files)
+
+    def place(self, row: int) -> str:
+        line = f"line {self.lines[row]}"
+        return line if self.files is None else f"{line} of {self.files[row]}"
 
 
 def text_of(cell: object) -> str:
@@ -43,49 +52,6 @@ def text_of(cell: object) -> str:
     )
 
 
-def from_rows(
-    rows: list[list[Any]], lines: list[int], header_row: int | None, notes: list[str]
-) -> Grid:
-    """Find the header among rows that are not empty, and turn the rest into columns."""
-    if not rows:
-        raise InputError("it is empty")
-    if header_row == 0:
-        header, start = [], 0
-    else:
-        at = _find_header(rows, lines) if header_row is None else _index_of(header_row, lines)
-        header, start = [text_of(cell) for cell in rows[at]], at + 1
-        if at:
-            notes.append(f"The header is line {lines[at]}; the lines above it were skipped.")
-    body, lines = rows[start:], lines[start:]
-    if not body:
-        raise InputError("it has a header but no rows of scores")
-    width = max(map(len, body))
-    if header and width > len(header):
-        for row, line in zip(body, lines, strict=True):
-            if any(map(text_of, row[len(header) :])):
-                raise InputError(
-                    f"line {line} is ragged: it has {_extent(row)} fields and the header has "
-                    f"{len(header)}. Quote names that hold the delimiter, or set --delimiter "
-                    "or --header-row"
-                )
-    if min(map(len, body)) == width:
-        table = np.array(body, dtype=object).T
-    else:
-        table = np.array(list(zip_longest(*body, fillvalue="")), dtype=object)
-    blank = np.full(len(body), "", dtype=object)
-    names, columns = [], []
-    for name, column in zip_longest(header, table):
-        column = blank if column is None else column
-        if name or any(map(text_of, column)):
-            names.append(name or "")
-            columns.append(column)
-    if header_row == 0:
-        named = not is_number(columns[0][0])
-        names = ["expert"] * named + [f"t{j}" for j in range(len(names) - named)]
-        return Grid(names, columns, lines, named)
-    return Grid(names, columns, lines)
-
-
 def is_number(cell: object) -> bool:
     try:
         return np.isfinite(float(text_of(cell).rstrip("%").replace(",", "."))).item()  # type: ignore[no-any-return]
@@ -93,26 +59,10 @@ def is_number(cell: object) -> bool:
         return False
 
 
-def _extent(row: list[Any]) -> int:
-    return max((at + 1 for at, cell in enumerate(row) if text_of(cell)), default=0)
+def from_rows(
+    rows: list[list[Any]], lines: list[int], header_row: int | None, notes: list[str]
+) -> Grid:
+    """`headers.from_rows`, under the path that the first release had."""
+    from . import headers
 
-
-def _index_of(header_row: int, lines: list[int]) -> int:
-    if header_row not in lines:
-        raise InputError(f"--header-row {header_row} names an empty or absent line")
-    return lines.index(header_row)
-
-
-def _find_header(rows: list[list[Any]], lines: list[int]) -> int:
-    """The first row that is as wide as most. Narrower ones above it are titles."""
-    extents = [_extent(row) for row in rows[:SAMPLE_ROWS]]
-    frequency = Counter(extent for extent in extents if extent > 1) or Counter([1])
-    usual = max(frequency, key=lambda extent: (frequency[extent], extent))
-    at = next(index for index, extent in enumerate(extents) if extent >= usual)
-    for row, line in zip(rows[:at], lines, strict=False):
-        if sum(bool(text_of(cell)) for cell in row) > max(2, usual / 2):
-            raise InputError(
-                f"the rows are ragged: line {line} has {_extent(row)} fields and line {lines[at]} "
-                f"has {extents[at]}. If the shorter one is a title, use --header-row {lines[at]}"
-            )
-    return at
+    return headers.from_rows(rows, lines, header_row, notes)

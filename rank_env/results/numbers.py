@@ -15,6 +15,8 @@ from .options import ReadOptions
 
 BLANKS = {"", "na", "n/a", "nan", "null", "none", "-", "–", "—", "#n/a", "<na>"}
 WORDS = {"true": 1.0, "false": 0.0, "yes": 1.0, "no": 0.0}
+# Inspect AI's correct, partial, incorrect and no answer.
+GRADES = {"C": 1.0, "P": 0.5, "I": 0.0, "N": 0.0}
 NUMBER = re.compile(r"[+-]?(\d[\d.,' ]*|[.,]\d+)(e[+-]?\d+)? ?%?")
 NOTED = re.compile(rf"({NUMBER.pattern}) *(\(.*\)|\[.*\]|±.*|\+/?-.*|[*†‡]+)")
 THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}(,\d{3})+ ?%?")
@@ -28,6 +30,17 @@ def could_be_score(cell: object) -> bool:
 
 def is_blank(cell: object) -> bool:
     return _word(cell) in BLANKS
+
+
+def from_grades(cells: Cells) -> Floats | None:
+    """None unless every cell is a grade or blank."""
+    if cells.dtype != object or not (text_of(cells[0]) in GRADES or is_blank(cells[0])):
+        return None
+    codes, distinct = pd.factorize(cells, use_na_sentinel=False)
+    filled = {text_of(cell) for cell in distinct if not is_blank(cell)}
+    if not filled or not filled <= GRADES.keys():
+        return None
+    return np.array([GRADES.get(text_of(cell), np.nan) for cell in distinct])[codes]
 
 
 def parse(
@@ -82,7 +95,7 @@ def _written(
                 raise InputError(f"{locate(index)}: to read the number alone, add --strip-notes")
             numerals[index] = noted[1].strip()
         elif word not in BLANKS:
-            raise InputError(f"{locate(index)}, which is no score: mend it, or --drop its column")
+            raise InputError(f"{locate(index)}, which is no score: mend it, or leave it empty")
 
     decimal = options.decimal or _decimal_mark(numerals, comma_likely, locate)
     grouping = "., '".replace(decimal, "")
@@ -95,7 +108,7 @@ def _written(
             raise InputError(f"{locate(index)}, no number with the mark {decimal!r}: set --decimal")
         whole = re.sub(f"[{grouping}]", "", parts[1])
         # Shifting the exponent makes 12.3% the very same float as 0.123.
-        exponent = int(parts[3] or 0) - 2 * bool(parts[4])
+        exponent = int(parts[3] or 0) - (2 if parts[4] else 0)
         scores[index] = float(f"{whole}.{parts[2] or 0}e{exponent}")
 
     percents = {index for index, numeral in numerals.items() if numeral.endswith("%")}
@@ -103,7 +116,7 @@ def _written(
         if index not in percents and math.fabs(scores[index]) > 1:
             raise InputError(
                 f"{locate(index)} but {locate(min(percents))}: give all scores a percent sign or "
-                "none, or --drop a column that is no task"
+                "none, or leave out a column that is no task (--drop)"
             )
     return scores
 

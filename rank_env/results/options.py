@@ -3,6 +3,10 @@
 import shlex
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
+
+from .. import checks
+from ..checks import InputError
 
 MISSING = ("error", "drop-experts", "drop-tasks", "drop-rows", "keep")
 
@@ -28,8 +32,30 @@ class ReadOptions:
     decimal: str | None = None
     sheet: str | None = None
     header_row: int | None = None
+    gold: Any = None
+
+    @property
+    def conditions(self) -> list[str]:
+        return [self.where] if isinstance(self.where, str) else list(self.where)
 
 
 def suggest(option: str, names: Sequence[str]) -> str:
     """Options that a user can paste into a shell, whatever the names hold."""
-    return " ".join(f"--{option} {shlex.quote(name)}" for name in names)
+    return " ".join(f"--{option} {shlex.quote(one_line(name))}" for name in names)
+
+
+def one_line(name: str) -> str:
+    return " ".join(name.split())
+
+
+def one_of(kind: str, value: str, known: Sequence[str]) -> str:
+    """The known name that `value` is, with a hint where only the case differs."""
+    if value in known:
+        return value
+    for name in known:
+        if one_line(name) == value:
+            return name
+    for name in known:
+        if name.casefold() == str(value).casefold():
+            raise InputError(f"unknown {kind} {value!r}: did you mean {name!r}? The case differs")
+    return checks.one_of(kind, value, known)

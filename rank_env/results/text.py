@@ -1,25 +1,27 @@
-"""Bytes to rows: encodings, delimiters and JSON Lines."""
+"""Bytes to rows: encodings and delimiters."""
 
 import codecs
 import csv
 import io
-import json
 import re
 from collections import Counter
 from itertools import islice
 from typing import Any
 
-import numpy as np
-
 from ..checks import InputError
-from .grid import SAMPLE_ROWS, Grid, from_rows
+from . import aligned
+from .documents import MAX_ROWS as MAX_ROWS
+from .documents import json_lines as json_lines
+from .grid import SAMPLE_ROWS, Grid, is_number
+from .headers import from_rows
 from .options import ReadOptions
 
-MAX_ROWS = 5_000_000
 # The likelier a character is to stand inside a field, the later it comes.
 DELIMITERS = "\t;|,"
 # Western names have no such runs; other code pages and damaged UTF-8 do.
 GARBLED = re.compile(r"[^\x00-\x7f]{3,20}|[ÃÂ][^\x00-\x7f]")
+CONTROL = re.compile(rb"\0|([\x01-\x08\x0e-\x19][^\x01-\x19]{0,9}){5}")
+NOT_TEXT = "it is neither text nor a format that is read: save it as CSV, xlsx, JSON or Parquet"
 MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -35,6 +37,8 @@ def decode(data: bytes, encoding: str | None, notes: list[str]) -> str:
     if not marked and head.count(0) > len(head) // 4:
         marked = "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
     chosen = encoding or marked
+    if not chosen and CONTROL.search(head):
+        raise InputError(NOT_TEXT)
     for attempt in [chosen] if chosen else ["utf-8", "cp1252"]:
         try:
             text = data.decode(attempt).lstrip("\ufeff").rstrip("\x1a")
@@ -43,7 +47,7 @@ def decode(data: bytes, encoding: str | None, notes: list[str]) -> str:
         except UnicodeError:
             continue
         if "\0" in text:
-            raise InputError("it is not text: save it as CSV, TSV, xlsx, JSON Lines or npy")
+            raise InputError(NOT_TEXT)
         if attempt == "cp1252" and not chosen:
             if garbled := GARBLED.search(text):
                 raise InputError(
@@ -61,7 +65,15 @@ def delimited(text: str, options: ReadOptions, notes: list[str]) -> Grid:
     delimiter = "\t" if options.delimiter in ("tab", "\\t") else options.delimiter
     if text[:4].lower() == "sep=" and text[5:6] in ("\r", "\n"):
         delimiter, text = delimiter or text[4], text[5:]
-    delimiter = delimiter or max(DELIMITERS, key=lambda mark: _regularity(text, mark))
+    if delimiter in (None, "|") and (table := aligned.markdown(text, options.header_row)):
+        return from_rows(*table, options.header_row, notes)
+    if not delimiter:
+        delimiter = max(DELIMITERS, key=lambda mark: _regularity(text, mark))
+        if table := aligned.spaced(text, _regularity(text, delimiter)):
+            notes.append(f"Columns are separated by spaces, from line {table[1][0]}.")
+            return from_rows(
+                _with_corner(table[0], " ", notes), table[1], options.header_row, notes
+            )
     if len(delimiter) != 1 or delimiter in '"\r\n':
         raise InputError(f"--delimiter must be one character or 'tab', not {delimiter!r}")
     reader = _reader(text, delimiter)
@@ -73,40 +85,25 @@ def delimited(text: str, options: ReadOptions, notes: list[str]) -> Grid:
                 lines.append(reader.line_num)
     except csv.Error as error:
         raise InputError(f"line {reader.line_num} is not valid CSV: {error}") from None
-    grid = from_rows(rows, lines, options.header_row, notes)
+    grid = from_rows(_with_corner(rows, delimiter, notes), lines, options.header_row, notes)
     grid.decimal_comma_likely = delimiter == ";"
     return grid
 
 
-def json_lines(text: str) -> Grid:
-    # Numbers stay as written, so that a name such as 1e3 survives.
-    decoder = json.JSONDecoder(parse_float=str, parse_int=str)
-    records: list[Any] = []
-    lines: list[int] = []
-    whole = text.lstrip().startswith("[")
-    for line, record in enumerate([text] if whole else re.split(r"\r\n?|\n", text), 1):
-        try:
-            if record.strip():
-                records.append(decoder.decode(record))
-                lines.append(line)
-        except (ValueError, RecursionError) as error:
-            raise InputError(f"line {line} is not valid JSON: {error}") from None
-    if whole:
-        records, lines = records[0], list(range(1, len(records[0]) + 1))
-    for line, record in zip(lines, records, strict=True):
-        if not isinstance(record, dict):
-            raise InputError(f"line {line} is not a JSON object of names and scores")
-    keys = list(dict.fromkeys(key for record in records for key in record))
-    if not keys:
-        raise InputError("it is empty")
-    if len(keys) * len(records) > 20 * MAX_ROWS:
-        raise InputError(f"it is past the limit of {20 * MAX_ROWS:,} fields")
-    columns = [np.array([_plain(record.get(key)) for record in records], object) for key in keys]
-    return Grid([key.strip() for key in keys], columns, lines)
-
-
-def _plain(value: object) -> str:
-    return value if isinstance(value, str) else "" if value is None else json.dumps(value)
+def _with_corner(rows: list[list[str]], delimiter: str, notes: list[str]) -> list[list[str]]:
+    """R's write.table and a printed DataFrame have no header field above the names of the rows."""
+    body = rows[1:SAMPLE_ROWS]
+    if not body or any(len(row) != len(rows[0]) + 1 for row in body):
+        return rows
+    is_header = not all(map(is_number, rows[0][1:] or rows[0])) and any(map(is_number, body[0][1:]))
+    has_trailing_delimiter = not any(row[-1].strip() for row in body)
+    # After a comma, one more field is more likely the decimals of an unquoted number.
+    is_decimals = delimiter == "," and all(row[-1].strip().isdigit() for row in body)
+    is_numbered = [row[0] for row in body] == [str(at + 1) for at in range(len(body))]
+    if not is_header or has_trailing_delimiter or (is_decimals and not is_numbered):
+        return rows
+    notes.append("The header is one field short, so the first column names or numbers the rows.")
+    return [["", *rows[0]], *rows[1:]]
 
 
 def _reader(text: str, delimiter: str) -> Any:

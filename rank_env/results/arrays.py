@@ -1,0 +1,129 @@
+"""Sources whose cells have types: arrays, DataFrames, npy and Parquet."""
+
+import io
+import math
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .. import checks
+from ..checks import InputError
+from .grid import Grid, text_of
+from .packing import Allowance, optional
+from .text import MAX_ROWS
+
+BYTES_A_CELL = 8
+
+
+def from_npy(data: bytes) -> Grid:
+    stream, npy = io.BytesIO(data), np.lib.format
+    try:
+        is_first_version = npy.read_magic(stream) == (1, 0)
+        read_header = npy.read_array_header_1_0 if is_first_version else npy.read_array_header_2_0
+        shape, by_column, dtype = read_header(stream)
+        # A view, so that a shape larger than the file claims no memory.
+        flat = np.frombuffer(data, dtype, math.prod(shape), stream.tell())
+        array = flat.reshape(shape, order="F" if by_column else "C")
+    except (ValueError, OverflowError, EOFError) as error:
+        raise InputError(f"it is not a plain npy array (pickles are not loaded): {error}") from None
+    return from_array(array)
+
+
+def from_parquet(data: bytes, allowance: Allowance, notes: list[str]) -> Grid:
+    arrow, parquet = optional("pyarrow", "Parquet"), optional("pyarrow.parquet", "Parquet")
+    try:
+        described = parquet.ParquetFile(arrow.BufferReader(data))
+        metadata, fields = described.metadata, described.schema_arrow
+        groups = [metadata.row_group(at) for at in range(metadata.num_row_groups)]
+        rows = sum(group.num_rows for group in groups)
+        checks.whole_number("the number of rows", rows, 1, MAX_ROWS)
+        unreadable = arrow.types.is_nested, arrow.types.is_fixed_size_binary
+        names = [field.name for field in fields if not any(test(field.type) for test in unreadable)]
+        stored = sum(group.total_byte_size for group in groups)
+        size = max(stored, BYTES_A_CELL * rows * len(names))
+        allowance.check(size)
+        # As a dictionary, a long text that fills many rows is unpacked once.
+        table = parquet.ParquetFile(arrow.BufferReader(data), read_dictionary=names).read(names)
+        allowance.spend(max(size, _text_bytes(table)))
+        frame = table.to_pandas(ignore_metadata=True)
+        described_index = (fields.pandas_metadata or {}).get("index_columns", [])
+    except InputError:
+        raise
+    except (arrow.ArrowException, OSError, ValueError) as error:
+        cause = str(error).partition("\n")[0]
+        raise InputError(f"it is not a readable Parquet file: {cause}") from None
+    if nested := [name for name in fields.names if name not in names]:
+        notes.append(f"Nested columns not read: {checks.listing(nested)}.")
+    if index := [name for name in described_index if name in names]:
+        frame = frame.set_index(index)
+        frame.index.names = [None if name.startswith("__index_level_") else name for name in index]
+    return from_frame(frame)
+
+
+def _text_bytes(table: Any) -> int:
+    """What the texts of an Arrow table would take if every row had its own."""
+    compute = optional("pyarrow.compute", "Parquet")
+    total = 0
+    for column in table.columns:
+        for chunk in column.chunks:
+            if hasattr(chunk, "dictionary"):
+                lengths = compute.binary_length(chunk.dictionary).take(chunk.indices)
+                total += compute.sum(lengths).as_py() or 0
+    return total
+
+
+def from_array(source: Any) -> Grid:
+    try:
+        array = np.asarray(source)
+    except ValueError:
+        raise InputError("its rows are ragged") from None
+    if array.dtype.kind not in "biuf" or array.ndim not in (2, 3) or not array.size:
+        raise InputError(
+            "an array must hold numbers, as experts x tasks or experts x tasks x repeats, "
+            f"not {array.dtype} of shape {array.shape}"
+        )
+    checks.whole_number("the number of scores", array.size, 1, checks.MAX_CELLS)
+    scores = np.array(array, dtype=np.float64)
+    if scores.ndim == 2:
+        header = [f"t{j}" for j in range(scores.shape[1])]
+        return Grid(header, list(scores.T), range(1, len(scores) + 1), named=False)
+    expert, task, _ = np.indices(scores.shape).reshape(3, -1)
+    experts = np.array([f"e{i}" for i in range(scores.shape[0])], object)[expert]
+    tasks = np.array([f"t{j}" for j in range(scores.shape[1])], object)[task]
+    columns = [experts, tasks, scores.ravel()]
+    return Grid(["expert", "task", "score"], columns, range(1, scores.size + 1))
+
+
+def from_frame(frame: pd.DataFrame) -> Grid:
+    if frame.empty:
+        raise InputError("it is empty")
+    checks.whole_number("the number of rows", len(frame), 1, MAX_ROWS)
+    header = [_label(name) for name in frame.columns]
+    columns = [_cells(column) for _, column in frame.items()]
+    index = frame.index
+    if any(name is not None for name in index.names) or index.dtype.kind not in "iu":
+        header = [text_of(name) for name in index.names] + header
+        columns = [_cells(index.get_level_values(at)) for at in range(index.nlevels)] + columns
+    named = len(header) > frame.shape[1] or any(column.dtype == object for column in columns)
+    tuples = [name for name in frame.columns if isinstance(name, tuple)]
+    levels = {_label(name): [text_of(part) for part in name] for name in tuples}
+    return Grid(header, columns, range(1, len(frame) + 1), named, levels=levels)
+
+
+def _label(name: object) -> str:
+    return "/".join(map(text_of, name)) if isinstance(name, tuple) else text_of(name)
+
+
+def _cells(column: Any) -> Any:
+    if isinstance(column.dtype, np.dtype) and column.dtype.kind in "biuf":
+        return column.to_numpy()
+    if isinstance(column.dtype, pd.CategoricalDtype):
+        # Rows share their category's text. The code of a blank, -1, picks the last one.
+        categories = np.append(_cells(column.dtype.categories).astype(object), "")
+        return categories[pd.Categorical(column).codes]
+    cells = np.where(pd.isna(column), "", column.to_numpy(dtype=object))
+    if pd.api.types.infer_dtype(cells).startswith("mixed"):
+        hashable = (cell if pd.api.types.is_hashable(cell) else str(cell) for cell in cells)
+        return np.fromiter(hashable, object)
+    return cells

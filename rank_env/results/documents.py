@@ -1,0 +1,191 @@
+"""JSON and JSON Lines as a `Grid`."""
+
+import json
+import re
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from ..checks import InputError, listing
+from . import meanings
+from .grid import Grid
+from .numbers import could_be_score, is_blank
+
+MAX_ROWS = 5_000_000
+MAX_FIELDS = 20 * MAX_ROWS
+START = re.compile(r'\s*(\{\s*["}]|\[\s*[\[{\]]|\[[\s\d.,eE+-]*\]\s*$)')
+SPACE = re.compile(r"\s*")
+SCORE_MAPPINGS = ("results", "scores")
+SHAPES = "a list of rows, {task: scores} or {expert: {task: scores}}"
+
+
+def values(text: str, decoder: json.JSONDecoder) -> Iterator[tuple[int, Any]]:
+    """Each JSON value of a text, with the line on which it starts."""
+    line, counted, end = 1, 0, 0
+    line_end = "\n" if "\n" in text else "\r"
+    while (space := SPACE.match(text, end)) and space.end() < len(text):
+        line += text.count(line_end, counted, space.end())
+        counted = space.end()
+        try:
+            value, end = decoder.raw_decode(text, counted)
+        except json.JSONDecodeError as error:
+            # A line that was cut short shows only at the start of the next.
+            is_lines = end > 0 and error.colno == 1
+            raise InputError(
+                f"line {line if is_lines else error.lineno} is not valid JSON: {error.msg}"
+            ) from None
+        except (ValueError, RecursionError):
+            raise InputError(f"the JSON of line {line} is too deep or too long to read") from None
+        yield line, value
+
+
+def read(text: str, notes: list[str], alone: bool = True) -> Grid:
+    """`alone` is false for one of several files, whose name may be its expert's."""
+    # Numbers stay as written, so that a name such as 1e3 survives.
+    found = list(values(text, json.JSONDecoder(parse_float=str, parse_int=str)))
+    if len(found) != 1:
+        return _from_objects([value for _, value in found], [line for line, _ in found])
+    document = found[0][1]
+    if isinstance(document, dict):
+        return _from_mapping(document, notes, alone)
+    if isinstance(document, list) and document and all(isinstance(row, list) for row in document):
+        return _from_lists(document)
+    return _from_objects(document if isinstance(document, list) else [document])
+
+
+def json_lines(text: str) -> Grid:
+    return read(text, [])
+
+
+def _from_mapping(document: dict[str, Any], notes: list[str], alone: bool) -> Grid:
+    members = list(document.values())
+    if not members:
+        raise InputError("it is empty")
+    if isinstance(document.get("columns"), list) and _is_list_of(list, document.get("data")):
+        return _from_split_frame(document)
+    if _is_list_of(list, members) and _are_columns(document):
+        rows = zip(*members, strict=True)
+        return _from_objects([dict(zip(document, row, strict=True)) for row in rows])
+    if all(map(_are_scores, members)) and not {"task", "score"} <= document.keys():
+        notes.append("The keys of the JSON object are read as tasks, and lists as repeats.")
+        scored = [(task, one) for task, scores in document.items() for one in _listed(scores)]
+        return _from_tuples(["task", "score"], scored)
+    if _is_list_of(dict, members):
+        if not alone and all(any(map(meanings.is_metric, member)) for member in members):
+            return _from_objects([{"task": task} | metrics for task, metrics in document.items()])
+        if all(_are_scores(scores) for member in members for scores in member.values()):
+            return _from_nested(document, notes)
+        if all(name.isdigit() for member in members for name in member):
+            # A DataFrame's own JSON: {column: {row number: cell}}.
+            numbers = dict.fromkeys(number for member in members for number in member)
+            _check_fields(len(numbers) * len(members))
+            return _from_objects([{k: v.get(at) for k, v in document.items()} for at in numbers])
+    tables = [name for name, member in document.items() if _is_list_of(dict, member)]
+    if len(tables) == 1:
+        notes.append(f"Read the list {tables[0]!r}.")
+        shared = {k: v for k, v in document.items() if k == "model" and isinstance(v, str)}
+        return _from_objects([shared | row for row in document[tables[0]]])
+    if len(tables) == len(members):
+        return _from_objects([{"expert": name} | row for name in tables for row in document[name]])
+    nested = [name for name, member in document.items() if isinstance(member, dict | list)]
+    for name in SCORE_MAPPINGS:
+        inner = document.get(name)
+        if isinstance(inner, dict) and inner and not {"task", "score"} <= document.keys():
+            notes.append(f"Read the object {name!r}.")
+            grid = _from_mapping(inner, notes, alone)
+            if isinstance(model := document.get("model"), str) and grid.header[0] == "task":
+                grid.header.append("model")
+                grid.columns.append(np.full(len(grid.lines), model, object))
+            return grid
+    if not nested or {"task", "score"} <= document.keys():
+        return _from_objects([document])
+    raise InputError(
+        f"it is valid JSON with the keys {listing(document)}, in no shape that is read: "
+        f"write it as {SHAPES}"
+    )
+
+
+def _from_nested(document: dict[str, dict[str, Any]], notes: list[str]) -> Grid:
+    notes.append(
+        f"The outer keys ({listing(document, 3)}) are read as experts and the inner ones as tasks; "
+        "--transpose swaps them."
+    )
+    scored = [
+        (expert, task, one)
+        for expert, tasks in document.items()
+        for task, scores in tasks.items()
+        for one in _listed(scores)
+    ]
+    return _from_tuples(["expert", "task", "score"], scored)
+
+
+def _from_split_frame(document: dict[str, Any]) -> Grid:
+    header, rows = [_plain(name) for name in document["columns"]], document["data"]
+    index = document.get("index")
+    if isinstance(index, list) and len(index) == len(rows):
+        header, rows = ["", *header], [[name, *row] for name, row in zip(index, rows, strict=True)]
+    return _from_tuples(header, rows)
+
+
+def _from_lists(rows: list[list[Any]]) -> Grid:
+    if not all(map(_are_scores, rows)):
+        return _from_tuples([_plain(name) for name in rows[0]], rows[1:])
+    grid = _from_tuples([f"t{j}" for j in range(len(rows[0]))], rows)
+    grid.named = False
+    return grid
+
+
+def _from_tuples(header: list[str], rows: list[Any]) -> Grid:
+    if not rows or not header:
+        raise InputError("it is empty")
+    if any(len(row) != len(header) for row in rows):
+        raise InputError("its rows are ragged")
+    _check_fields(len(rows) * len(header))
+    columns = [np.array(list(map(_plain, column)), object) for column in zip(*rows, strict=True)]
+    return Grid(header, columns, range(1, len(rows) + 1))
+
+
+def _from_objects(records: list[Any], lines: list[int] | None = None) -> Grid:
+    lines = lines or list(range(1, len(records) + 1))
+    for line, record in zip(lines, records, strict=True):
+        if not isinstance(record, dict):
+            raise InputError(
+                f"line {line} is not a JSON object of names and scores: write it as {SHAPES}"
+            )
+    keys = list(dict.fromkeys(key for record in records for key in record))
+    if not keys:
+        raise InputError("it is empty")
+    _check_fields(len(keys) * len(records))
+    columns = [np.array([_plain(record.get(key)) for record in records], object) for key in keys]
+    return Grid([key.strip() for key in keys], columns, lines)
+
+
+def _are_columns(document: dict[str, list[Any]]) -> bool:
+    """Lists of one length are a table's columns if one of them holds names."""
+    lists = document.values()
+    has_names = not all(map(_are_scores, lists)) or {"task", "score"} <= document.keys()
+    are_rows = all(_is_list_of(dict, member) for member in lists)
+    return len(set(map(len, lists))) == 1 and has_names and not are_rows
+
+
+def _are_scores(value: Any) -> bool:
+    cells = map(_plain, _listed(value)[:20])
+    return all(is_blank(cell) or could_be_score(cell) for cell in cells)
+
+
+def _listed(value: Any) -> list[Any]:
+    return (value or [None]) if isinstance(value, list) else [value]
+
+
+def _is_list_of(kind: type, value: Any) -> bool:
+    return isinstance(value, list) and bool(value) and all(isinstance(one, kind) for one in value)
+
+
+def _check_fields(count: int) -> None:
+    if count > MAX_FIELDS:
+        raise InputError(f"it is past the limit of {MAX_FIELDS:,} fields")
+
+
+def _plain(value: object) -> str:
+    return value if isinstance(value, str) else "" if value is None else json.dumps(value)

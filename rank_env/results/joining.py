@@ -1,0 +1,165 @@
+"""Several files as one `Grid`, with names from their paths where they have none."""
+
+import os
+import re
+from collections import Counter
+from pathlib import Path, PurePath
+
+import numpy as np
+
+from ..checks import InputError, listing
+from . import meanings
+from .columns import REPEAT_WORDS, Columns, as_names, key
+from .documents import MAX_FIELDS, MAX_ROWS
+from .files import PACKED
+from .grid import Cells, Grid
+from .options import ReadOptions, suggest
+
+SUFFIX = re.compile(rf"(\.[a-z]+)?{PACKED}", re.I)
+NUMBERED_RUN = re.compile(rf"({'|'.join(REPEAT_WORDS)})[ _=-]?\d+", re.I)
+MAX_SUGGESTED_FILES = 6
+ID_WORDS = ("id", "idx", "index", "name", "")
+
+
+def join(grids: dict[PurePath, Grid], options: ReadOptions, notes: list[str]) -> Grid:
+    paths = _relative(list(grids))
+    _refuse_strangers(dict(zip(paths, grids.values(), strict=True)), notes)
+    grid = _stacked(list(grids.values()), paths)
+    sizes = [len(part.lines) for part in grids.values()]
+    from_paths = _path_columns(Columns(grid), paths, options, notes)
+    for name, labels in from_paths.items():
+        if name not in map(key, grid.header):
+            grid.header.append(name)
+            grid.columns.append(np.repeat(np.array(labels, object), sizes))
+            grid.from_paths = [*grid.from_paths, name]
+            grid.named = True
+    return grid
+
+
+def _relative(paths: list[PurePath]) -> list[PurePath]:
+    """Paths without the folders that they all begin with."""
+    whole = [PurePath(os.path.normpath(Path.cwd() / path)) for path in paths]
+    common = os.path.commonpath([path.parent for path in whole])
+    return [path.relative_to(common) for path in whole]
+
+
+def _refuse_strangers(grids: dict[PurePath, Grid], notes: list[str]) -> None:
+    """Files of one study name their experts and tasks in the same columns."""
+
+    def kind(grid: Grid) -> tuple[str, ...]:
+        columns, every = Columns(grid), range(len(grid.header))
+        named = columns.of_experts(every)[:1] + columns.of_tasks(every)[:1]
+        return tuple(key(columns.names[at]) for at in named)
+
+    kinds = {path: kind(grid) for path, grid in grids.items()}
+    votes = Counter(kinds.values())
+    usual = max(votes, key=lambda names: (bool(names), votes[names]))
+    typical = next(path for path in kinds if kinds[path] == usual)
+    if odd := [path for path in kinds if kinds[path] != usual]:
+        names = sorted({path.name for path in odd})
+        way_out = "name only the files that belong together"
+        if len(names) <= MAX_SUGGESTED_FILES and typical.name not in names:
+            way_out = f"add {suggest('drop', names)}"
+        raise InputError(
+            f"{odd[0]} has the columns {listing(grids[odd[0]].header)} and {typical} has "
+            f"{listing(grids[typical].header)}. Give them the same columns, or {way_out}"
+        )
+    header = set(map(key, grids[typical].header))
+    if odd := [path for path, grid in grids.items() if set(map(key, grid.header)) != header]:
+        notes.append(f"Warning: {listing(map(str, odd))} and {str(typical)!r} differ in columns.")
+
+
+def _stacked(grids: list[Grid], paths: list[PurePath]) -> Grid:
+    """Columns are matched by name, and are blank in a file that lacks them."""
+    header: dict[str, str] = {}
+    parts: list[dict[str, Cells]] = []
+    for grid, path in zip(grids, paths, strict=True):
+        parts.append(dict(zip(map(key, grid.header), grid.columns, strict=True)))
+        if len(parts[-1]) < len(grid.header):
+            raise InputError(f"several columns of {path} have one name: rename all but one")
+        for name in grid.header:
+            header.setdefault(key(name), name)
+    sizes = [len(grid.lines) for grid in grids]
+    if sum(sizes) > MAX_ROWS or sum(sizes) * len(header) > MAX_FIELDS:
+        raise InputError(f"it is past the limit of {MAX_ROWS:,} rows or {MAX_FIELDS:,} fields")
+
+    def column(name: str) -> Cells:
+        pieces = zip(parts, sizes, strict=True)
+        cells = [part[name] if name in part else np.full(size, "") for part, size in pieces]
+        return np.concatenate([piece.astype(object) for piece in cells])
+
+    return Grid(
+        list(header.values()),
+        [column(name) for name in header],
+        [line for grid in grids for line in grid.lines],
+        named=grids[0].named,
+        decimal_comma_likely=all(grid.decimal_comma_likely for grid in grids),
+        levels={name: parts for grid in grids for name, parts in grid.levels.items()},
+        files=np.repeat(np.array(list(map(str, paths)), object), sizes),
+    )
+
+
+def _path_columns(
+    columns: Columns, paths: list[PurePath], options: ReadOptions, notes: list[str]
+) -> dict[str, list[str]]:
+    """Columns to add, as a label for each file. The paths play the role that no column plays."""
+    steps = _telling_steps(paths)
+    added = {"file": [SUFFIX.sub("", path.as_posix(), 1) for path in paths]}
+    runs = [step for step in steps if all(map(NUMBERED_RUN.fullmatch, step))]
+    if runs:
+        added["run"] = runs[0]
+        steps = [step for step in steps if step is not runs[0]]
+    names = ["/".join(parts) for parts in zip(*steps, strict=True)]
+    crossed = len(steps) > 1 and len(set(steps[-1])) < len(set(names))
+    if crossed:
+        added["folder"] = ["/".join(parts) for parts in zip(*steps[:-1], strict=True)]
+        added["file"] = steps[-1]
+    elif names:
+        added["file"] = names
+
+    every = range(len(columns.names))
+    experts = [at for at in columns.of_experts(every) if key(columns.names[at]) != "name"]
+    tasks = columns.of_tasks(every)
+    given = {key(name) for name in as_names(options.expert, columns.names)}
+    has_experts = bool(experts or given - {"expert"})
+    if names and not has_experts:
+        ids = tasks or _identifying(columns)
+        if crossed:
+            inner = [columns.names[at] for at in ids[:1]]
+            raise InputError(
+                f"its folders ({listing(sorted(set(added['folder'])), 3)}) or its files "
+                f"({listing(sorted(set(added['file'])), 3)}) may name the experts. Try "
+                f"--expert folder {suggest('task', ['file', *inner])}, or else "
+                f"--expert file {suggest('task', ['folder', *inner])}"
+            )
+        if ids and not (tasks or options.task):
+            notes.append(f"The column {columns.names[ids[0]]!r} is read as the task.")
+            columns.grid.header[ids[0]] = "task"
+        notes.append("Experts are named after their files.")
+        added["expert"] = names
+    elif names and not (tasks or options.task or options.transpose):
+        scored = [at for at in every if columns.holds_scores(at)]
+        has_metric = any(meanings.is_metric(columns.names[at]) for at in scored)
+        if experts and not _identifying(columns, experts) and (options.score or has_metric):
+            notes.append("Tasks are named after their files.")
+            added["task"] = names
+    return added
+
+
+def _telling_steps(paths: list[PurePath]) -> list[list[str]]:
+    """For each step of the paths that is not the same in all, its name in each path."""
+    split = [[*path.parent.parts, SUFFIX.sub("", path.name, 1)] for path in paths]
+    if len(split) == 1 or len(set(map(len, split))) > 1:
+        return [["/".join(parts) for parts in split]]
+    steps = [list(step) for step in zip(*split, strict=True)]
+    return [step for step in steps if len(set(step)) > 1] or [list(map(str, paths))]
+
+
+def _identifying(columns: Columns, besides: list[int] | None = None) -> list[int]:
+    """The first column, if it names the rows."""
+    first = next((at for at in range(len(columns.names)) if at not in (besides or [])), None)
+    if first is None or columns.numbering_repeats([first]):
+        return []
+    name = key(columns.grid.header[first])
+    is_id = name in ID_WORDS or name.endswith("_id")
+    return [first] if is_id or not columns.holds_scores(first) else []

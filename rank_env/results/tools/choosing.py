@@ -1,0 +1,201 @@
+"""One run, metric and filter from all that a tool recorded, with a note on each choice."""
+
+import math
+from collections import defaultdict
+from collections.abc import Callable, Iterable
+from dataclasses import replace
+from operator import attrgetter
+from typing import Any
+
+import numpy as np
+
+from ...checks import InputError, listing
+from .. import meanings
+from ..columns import as_names
+from ..grid import Grid
+from ..options import ReadOptions, one_of, suggest
+from .record import Record
+
+ALL_RUNS = "all"
+COLUMNS = ("expert", "task", "score", "benchmark", "run", "setup")
+
+
+def table(
+    records: list[Record], options: ReadOptions, notes: list[str]
+) -> tuple[Grid, ReadOptions]:
+    """The chosen records as a long table, and the options that are left to apply."""
+    wanted: dict[str, list[str]] = {"run": [], "filter": [], "metric": []}
+    conditions = []
+    for condition in options.conditions:
+        name, _, value = condition.partition("=")
+        if name.strip().lower() in wanted:
+            wanted[name.strip().lower()].append(value.strip())
+        else:
+            conditions.append(condition)
+    wanted["metric"] += as_names(options.score, _distinct(records, "metric"))
+
+    benchmarks = _distinct(records, "benchmark")
+    dropped = as_names(options.drop, benchmarks + _distinct(records, "expert"))
+    if gone := [name for name in dropped if name in benchmarks]:
+        records = [record for record in records if record.benchmark not in gone]
+        notes.append(f"Dropped: {listing(gone)}.")
+    if all(math.isnan(record.score) for record in records):
+        raise InputError("it holds no scored sample")
+    records = _of_chosen_runs(records, wanted["run"], notes)
+    records = _of_chosen("filter", records, wanted["filter"], notes)
+    records = _of_chosen("metric", records, wanted["metric"], notes)
+    _check_direction(records, options, notes)
+    if failed := sum(math.isnan(record.score) for record in records):
+        notes.append(f"Samples that failed or have no score are missing, not zero: {failed:,}.")
+
+    columns = [np.array(list(map(attrgetter(name), records)), object) for name in COLUMNS]
+    columns[COLUMNS.index("score")] = np.array([record.score for record in records], np.float64)
+    grid = Grid(list(COLUMNS), columns, range(1, len(records) + 1), from_tool=True)
+    drop = [name for name in dropped if name not in gone]
+    return grid, replace(options, score=None, where=conditions, drop=drop)
+
+
+def _of_chosen_runs(records: list[Record], wanted: list[str], notes: list[str]) -> list[Record]:
+    """For each expert and benchmark, the newest finished run, and others that repeat none of it."""
+    every_run = _distinct(records, "run")
+    known = every_run + _distinct(records, "file")
+    for text in wanted:
+        if text != ALL_RUNS and not any(text in name for name in known):
+            one_of("run", text, every_run)
+    taken: list[Record] = []
+    skipped: list[Record] = []
+    for group in _grouped(records, attrgetter("expert", "benchmark")).values():
+        runs = list(_grouped(group, attrgetter("run", "file")).values())
+        runs.sort(key=lambda run: _precedence(run[0], wanted), reverse=True)
+        covered: set[str] = set()
+        for run in runs:
+            tasks = {record.task for record in run}
+            if ALL_RUNS in wanted or not tasks & covered:
+                covered |= tasks
+                taken.append(run[0])
+                continue
+            skipped.append(run[0])
+            if len(tasks) > len(covered):
+                notes.append(
+                    f"Warning: the run {_described(run[:1])} has more tasks than the one taken: "
+                    f"choose it with {_choice_of(run[0], taken)}."
+                )
+    _note_runs(taken, skipped, notes)
+    which = attrgetter("expert", "benchmark", "run", "file")
+    chosen = set(map(which, taken))
+    return [record for record in records if which(record) in chosen]
+
+
+def _precedence(run: Record, wanted: list[str]) -> tuple[bool, bool, str]:
+    is_wanted = any(text in run.run or text in run.file for text in wanted)
+    return is_wanted, run.finished, run.run
+
+
+def _choice_of(run: Record, taken: list[Record]) -> str:
+    is_told_by_time = run.run and all(other.run != run.run for other in taken)
+    return suggest("where", [f"run={run.run if is_told_by_time else run.file}"])
+
+
+def _note_runs(taken: list[Record], skipped: list[Record], notes: list[str]) -> None:
+    notes.append(f"Runs taken: {_described(taken)}.")
+    if skipped:
+        notes.append(
+            f"Runs skipped: {_described(skipped)}. The default is the newest that finished; choose "
+            f"another with {_choice_of(skipped[0], taken)}, or pool them as repeats "
+            f"with --where run={ALL_RUNS}."
+        )
+    if unfinished := [record for record in taken if not record.finished]:
+        notes.append(f"Warning: runs that did not finish were taken: {_described(unfinished)}.")
+    setups = {(record.expert, record.benchmark): record.setup for record in taken}
+    if other := [run for run in skipped if run.setup != setups[run.expert, run.benchmark]]:
+        notes.append(
+            f"Warning: a skipped run had other settings: {_described(other)}. To rank each "
+            f"setting, add --where run={ALL_RUNS} --expert expert --expert setup."
+        )
+
+
+def _of_chosen(
+    field: str, records: list[Record], wanted: list[str], notes: list[str]
+) -> list[Record]:
+    """For each benchmark, one value of the field: a wanted one, else the first that all have."""
+    value_of = attrgetter(field)
+    known = [value for value in _distinct(records, field) if value]
+    if wanted and not known:
+        raise InputError(f"it records no {field} to choose")
+    wanted = [one_of(field, value, known) for value in wanted]
+    kept: list[Record] = []
+    benchmarks_by_choice = defaultdict(list)
+    unused: dict[str, None] = {}
+    for benchmark, group in _grouped(records, attrgetter("benchmark")).items():
+        options = _grouped(filter(value_of, group), value_of)
+        if not options:
+            kept += group
+            continue
+        merits = {value: _merit(value, having, wanted) for value, having in options.items()}
+        choice = max(merits, key=merits.__getitem__)
+        benchmarks_by_choice[choice].append(benchmark)
+        unused |= {value: None for value in options if value != choice}
+        kept += [record for record in group if value_of(record) in (choice, "")]
+        # Whoever was scored only in another way is missing here, and must not just vanish.
+        scored = {
+            (record.expert, record.task) for record in group if value_of(record) in (choice, "")
+        }
+        lacking = {(r.expert, r.task): r for r in group if (r.expert, r.task) not in scored}
+        kept += [record._replace(score=math.nan, metric="") for record in lacking.values()]
+    if benchmarks_by_choice:
+        choices = (
+            f"{choice!r} for {listing(benchmarks, 3)}" if any(benchmarks) else repr(choice)
+            for choice, benchmarks in benchmarks_by_choice.items()
+        )
+        note = f"{field.capitalize()} taken: {'; '.join(choices)}."
+        if unused:
+            first = next(iter(unused))
+            how = (
+                suggest("score", [first])
+                if field == "metric"
+                else suggest("where", [f"{field}={first}"])
+            )
+            note += f" Not taken: {listing(unused)}; choose with {how}."
+        notes.append(note)
+    return kept
+
+
+def _merit(value: str, records: list[Record], wanted: list[str]) -> tuple[bool, int, bool]:
+    experts = {record.expert for record in records if not math.isnan(record.score)}
+    return value in wanted, len(experts), not _is_loss(records[0])
+
+
+def _is_loss(record: Record) -> bool:
+    return record.lower_is_better or meanings.is_loss(record.metric)
+
+
+def _check_direction(records: list[Record], options: ReadOptions, notes: list[str]) -> None:
+    samples = {record.benchmark: record for record in records if record.metric}.values()
+    losses = [record for record in samples if _is_loss(record)]
+    declared = [record.benchmark for record in losses if record.lower_is_better]
+    if declared and len(losses) < len(samples):
+        raise InputError(
+            f"lower is better on {listing(declared)} and higher on the rest, so they have no "
+            f"common mean. Try {suggest('drop', declared)}"
+        )
+    if losses and not options.lower_is_better:
+        notes.append(f"Warning: if less {losses[0].metric!r} is better, add --lower-is-better.")
+
+
+def _described(runs: list[Record], most: int = 6) -> str:
+    names = []
+    for when, group in _grouped(runs, lambda run: run.run or run.file).items():
+        names.append(f"{when} ({listing(_distinct(group, 'expert'), 2)})")
+    rest = f" and {len(names) - most:,} more" if len(names) > most else ""
+    return ", ".join(names[:most]) + rest
+
+
+def _distinct(records: list[Record], field: str) -> list[str]:
+    return list(dict.fromkeys(map(attrgetter(field), records)))
+
+
+def _grouped(records: Iterable[Record], key: Callable[[Record], Any]) -> dict[Any, list[Record]]:
+    groups = defaultdict(list)
+    for record in records:
+        groups[key(record)].append(record)
+    return groups

@@ -1,0 +1,38 @@
+"""What a tool's reader yields."""
+
+import math
+from typing import Any, NamedTuple
+
+
+class Record(NamedTuple):
+    """One score. The first three fields are enough; the others let a user choose.
+
+    Attributes:
+        score: NaN where the sample failed.
+        benchmark: the set of tasks that is run and scored together.
+        metric, filter: how the answer was scored. The first that is yielded is the default. A
+            failed sample has no metric, as it lacks them all.
+        run, file: when it began, as text that sorts by time, and where it is recorded.
+        setup: the settings that may make two runs of one expert different things.
+        finished: whether the run came to its end.
+    """
+
+    expert: str
+    task: str
+    score: float
+    benchmark: str = ""
+    metric: str = ""
+    filter: str = ""
+    run: str = ""
+    file: str = ""
+    setup: str = ""
+    finished: bool = True
+    lower_is_better: bool = False
+
+
+def number(value: Any) -> float:
+    """A JSON value as a score. What is no number is missing, and never 0."""
+    try:
+        return float(value)
+    except (TypeError, ValueError, OverflowError):
+        return math.nan
