@@ -1,26 +1,25 @@
 """The long layout: a row for each score."""
 
-import re
+from dataclasses import replace
 
 import numpy as np
 
 from ..checks import InputError, listing
-from . import numbers
-from .columns import EXPERT_WORDS, SAMPLE, TASK_WORDS, Columns
+from . import gold, meanings, numbers, repeats, score_column
+from .columns import EXPERT_WORDS, TASK_WORDS, Columns, key
 from .grid import text_of
 from .options import ReadOptions, suggest
 from .records import Labels, Records
 
-SCORE_WORDS = ("score", "accuracy", "acc", "result", "value", "correct", "reward", "auc", "passed")
-KIND_WORDS = ("metric", "measure", "split", "subset", "set", "phase", "setting", "variant")
-LOSS = re.compile(r"loss|(?<![a-z])(err|error|r?mse|mae|[wc]er|perplexity|ppl|regret)(?![a-z])")
+METRIC_WORDS = frozenset(["metric", "measure", "scorer", "variable"])
 
 
 def is_long(columns: Columns, free: list[int], options: ReadOptions) -> bool:
     if options.score or (options.expert and options.task):
         return True
-    experts = columns.find(options.expert) or columns.called(EXPERT_WORDS, free)
-    tasks = columns.find(options.task) or columns.called(TASK_WORDS, free)
+    experts, tasks = columns.find(options.expert), columns.find(options.task)
+    free = [at for at in free if at not in experts + tasks]
+    experts, tasks = experts or columns.of_experts(free), tasks or columns.of_tasks(free)
     if tasks and columns.called(["score"], free):
         return True
     if not (experts and tasks):
@@ -35,100 +34,109 @@ def read(columns: Columns, free: list[int], options: ReadOptions, notes: list[st
     group = columns.find(options.group)
     expert, task, score = map(columns.find, (options.expert, options.task, options.score))
     free = [at for at in free if at not in expert + task + score + group]
-    expert = expert or _only("expert", columns.called(EXPERT_WORDS, free), columns)
-    task = task or _only("task", columns.called(TASK_WORDS, free) or group, columns)
-    free = [at for at in free if at not in expert + task]
-    (at,) = _only("score", score or [_score_column(columns, free)], columns)
+    expert = expert or _only("expert", columns.of_experts(free), columns, free)
+    free = [at for at in free if at not in expert]
+    task = task or _only("task", columns.of_tasks(free) or group, columns, free)
+    free = [at for at in free if at not in task]
+    if not score and options.gold is not None:
+        score = _answers(columns, free)
+    (at,) = _only("score", score or [score_column.find(columns, free, [expert, task])], columns, [])
     if len({*expert, *task, at}) < len(expert) + len(task) + 1:
         raise InputError("--expert, --task and --score must name different columns")
+    unused = [other for other in free if other != at]
 
-    def names(ats: list[int]) -> str:
-        return listing(columns.names[at] for at in ats)
+    def names(ats: list[int]) -> list[str]:
+        return [columns.names[at] for at in ats]
 
-    notes.append(f"Long layout: experts in {names(expert)}, tasks in {names(task)}, ")
-    notes[-1] += f"scores in {names([at])}."
-    if unused := [other for other in free if other != at]:
-        notes.append(f"Columns not used: {names(unused)}.")
-    if mixed := _mixes(columns, at, unused):
-        notes.append(f"Warning: {names([at])} mixes the metrics {names(mixed)}.")
-
-    def where(row: int) -> str:
-        return f"line {grid.lines[row]}, column {columns.names[at]!r}"
-
+    if not grid.from_tool:
+        notes.append(
+            f"Long layout: experts in {listing(names(expert))}, tasks in {listing(names(task))}, "
+            f"{'scores' if options.gold is None else 'answers'} in {columns.names[at]!r}."
+        )
+        if own := [name for name in names(unused) if name not in grid.from_paths]:
+            notes.append(f"Columns not used: {listing(own)}.")
     records = Records(
         Labels(*columns.labels(expert)),
         Labels(*columns.labels(task)),
-        numbers.parse(grid.columns[at], options, grid.decimal_comma_likely, where),
+        np.zeros(len(grid.lines)),
         Labels(*columns.labels(group)) if group else None,
     )
-    _refuse_false_repeats(columns, unused, records)
-    if LOSS.search(columns.names[at].lower()) and not options.lower_is_better:
-        notes.append(f"Warning: if less {names([at])} is better, add --lower-is-better.")
-    return records.transposed() if options.transpose else records
+    repeats.check(columns, unused, records, task, at, notes)
+    records = records.transposed() if options.transpose else records
+    if options.gold is not None:
+        task_names = names(expert if options.transpose else task)
+        return gold.graded(records, grid.columns[at], task_names, options.gold, notes)
+
+    scores = numbers.from_grades(grid.columns[at])
+    if scores is None:
+        scores = _numbers(columns, at, options)
+    else:
+        notes.append("The grades C, P, I and N are 1, 0.5, 0 and 0.")
+    if mixed := score_column.mixes(columns, at, unused):
+        notes.append(f"Warning: {columns.names[at]!r} mixes the metrics {listing(names(mixed))}.")
+    if meanings.is_label(columns.names[at]) or not meanings.is_metric(columns.names[at]):
+        gold.caution(names([*expert, at]), scores, notes)
+    score_column.note_direction(columns.names[at], _metric_names(columns), options, notes)
+    return replace(records, scores=scores)
 
 
-def _refuse_false_repeats(columns: Columns, unused: list[int], records: Records) -> None:
-    """Rows of one cell that differ in a metric or a split measure different things."""
-    for at in unused:
-        if columns.called(KIND_WORDS, [at]) and not columns.holds_scores(at):
-            codes, kinds = columns.distinct(at)
-            if len(np.unique(records.cells * len(kinds) + codes)) > len(np.unique(records.cells)):
-                name = columns.names[at]
-                raise InputError(
-                    f"rows of one expert and task differ in {name!r} ({listing(kinds)}). "
-                    f"Choose one, such as {suggest('where', [f'{name}={kinds[0]}'])}, "
-                    f"or pool them as repeats with {suggest('drop', [name])}"
-                )
+def _numbers(columns: Columns, at: int, options: ReadOptions) -> np.ndarray:
+    grid, name = columns.grid, columns.names[at]
+    if not columns.holds_scores(at):
+        example = next(
+            text_of(cell)
+            for cell in grid.columns[at]
+            if not numbers.is_blank(cell) and not numbers.could_be_score(cell)
+        )
+        raise InputError(
+            f"the column {name!r} holds text such as {example[:40]!r}, which is no score. If these "
+            "are answers, give the right ones with --gold FILE"
+        )
+
+    def where(row: int) -> str:
+        return f"{grid.place(row)}, column {name!r}"
+
+    return numbers.parse(grid.columns[at], options, grid.decimal_comma_likely, where)
 
 
-def _only(role: str, candidates: list[int], columns: Columns) -> list[int]:
-    if len(candidates) != 1:
-        names = listing([columns.names[at] for at in candidates] or columns.names, 12)
-        raise InputError(f"which column holds the {role}? Choose from {names} with --{role}")
-    return candidates
+def _answers(columns: Columns, free: list[int]) -> list[int]:
+    """The column that `--gold` grades."""
+    own = [at for at in free if columns.names[at] not in columns.grid.from_paths]
+    labels = [at for at in own if meanings.is_label(columns.names[at])]
+    others = [at for at in own if not meanings.is_truth(columns.names[at])]
+    if len(found := labels or others) != 1:
+        names = listing(columns.names[at] for at in found or own)
+        raise InputError(f"which column holds the answers? Choose from {names} with --score")
+    return found
 
 
-def _score_column(columns: Columns, free: list[int]) -> int:
-    if len(named := columns.called(["score"], free)) == 1:
-        return named[0]
-    repeats = columns.numbering_repeats(free)
-    candidates = [at for at in free if at not in repeats and columns.holds_scores(at)]
-    if not candidates:
-        raise InputError("no column holds scores: name one with --score")
+def _metric_names(columns: Columns) -> list[str]:
+    """What columns such as 'metric' say, where all rows agree."""
+    named = [at for at, name in enumerate(columns.names) if meanings.mentions(name, METRIC_WORDS)]
+    values = (columns.distinct(at)[1] for at in named if not columns.holds_scores(at))
+    return [names[0] for names in values if len(names) == 1]
+
+
+def _only(role: str, candidates: list[int], columns: Columns, free: list[int]) -> list[int]:
     if len(candidates) == 1:
-        return candidates[0]
-    likely = columns.called(SCORE_WORDS, candidates) or candidates
-    mixed = {at: _mixes(columns, at, [o for o in candidates if o != at]) for at in likely}
-    best = min(likely, key=lambda at: (bool(mixed[at]), _blanks(columns, at)))
-    warning = "".join(
-        f" ({columns.names[at]!r} mixes {listing(columns.names[o] for o in others)})"
-        for at, others in mixed.items()
-        if others
+        return candidates
+    names = [columns.names[at] for at in candidates]
+    question = (
+        f"which column holds the {role}? Choose from {listing(names or columns.names, 12)} "
+        f"with --{role}"
     )
-    raise InputError(
-        f"several columns could be the score: {listing((columns.names[c] for c in candidates), 12)}"
-        f"{warning}. Choose one, such as {suggest('score', [columns.names[best]])}"
-    )
-
-
-def _sample(columns: Columns, at: int) -> np.ndarray:
-    column = columns.grid.columns[at]
-    return np.array([text_of(cell) for cell in column[:: len(column) // SAMPLE + 1]], object)
-
-
-def _blanks(columns: Columns, at: int) -> int:
-    return sum(map(numbers.is_blank, _sample(columns, at)))
-
-
-def _mixes(columns: Columns, at: int, others: list[int]) -> list[int]:
-    """Other columns, each with blanks, that this one copies in turn."""
-    own = _sample(columns, at)
-    filled = own != ""
-    copied = {}
-    for other in others[:50]:
-        theirs = _sample(columns, other)
-        same = filled & (own == theirs)
-        if 0 < same.sum() == (filled & (theirs != "")).sum() < filled.sum():
-            copied[other] = same
-    covered = len(copied) > 1 and np.any(list(copied.values()), axis=0).sum() == filled.sum()
-    return list(copied) if covered else []
+    if role == "score":
+        raise InputError(question)
+    # A column with another value in every row names runs, and one with blanks names nothing.
+    texts = [at for at in free if not columns.holds_scores(at)]
+    if role == "expert":
+        texts = [at for at in texts if at not in columns.of_tasks(free)]
+    distinct = {at: columns.distinct(at)[1] for at in candidates or texts}
+    size = len(columns.grid.lines)
+    fitting = [at for at, values in distinct.items() if 1 < len(values) < size and "" not in values]
+    if not fitting:
+        raise InputError(f"{question}, or give one file for each {role}")
+    words = EXPERT_WORDS if role == "expert" else TASK_WORDS
+    preferred = (at for word in words for at in fitting if key(columns.names[at]).startswith(word))
+    best = columns.names[next(preferred, fitting[0])]
+    raise InputError(f"{question}, such as {suggest(role, [best])}")

@@ -1,7 +1,5 @@
 """The one reader of results, for `audit`, `compare` and Python."""
 
-import os
-import re
 from dataclasses import fields, replace
 from typing import Any
 
@@ -9,21 +7,23 @@ import numpy as np
 
 from .. import checks
 from ..checks import InputError, listing
-from . import long, sources, wide
+from . import long, missing, sources, summaries, wide
 from .columns import Columns, as_names, key
-from .options import MISSING, ReadOptions, suggest
+from .options import MISSING, ReadOptions
 from .records import Records
 from .table import Results
 
-SUMMARY = re.compile(rf"(grand )?({wide.SUMMARY_WORDS})( score)?:?")
+CASE_HINT = "differ only in case"
+UNEVEN_SCALE = 20
 
 
 def read_results(source: Any, **options: Any) -> Results:
-    """Read scores from a file (CSV, TSV, xlsx, JSON Lines, npy), an array or a DataFrame.
+    """Read scores from a file, a folder, a list of paths, an array, a DataFrame or a dict.
 
-    The layout may be wide or long. The keywords are the command line's options with underscores,
-    such as `expert=`, `drop=` and `lower_is_better=`; docs/files.md lists them. Where the source is
-    ambiguous, an `InputError` names the option that settles it.
+    It reads wide and long tables, and what lm-evaluation-harness, Inspect AI and promptfoo write.
+    The keywords are the command line's options with underscores, such as `expert=`, `drop=` and
+    `lower_is_better=`; docs/files.md lists them. Where the source is ambiguous, an `InputError`
+    names the option that settles it. The result's `notes` say what was decided or looks doubtful.
     """
     checks.known_arguments(options, (field.name for field in fields(ReadOptions)))
     settings = ReadOptions(**{name: value for name, value in options.items() if value is not None})
@@ -33,60 +33,74 @@ def read_results(source: Any, **options: Any) -> Results:
     try:
         return _read(source, settings, notes)
     except InputError as error:
-        hint = f". {sources.UNCOMPUTED_NOTE}" * (sources.UNCOMPUTED_NOTE in notes)
-        is_path = isinstance(source, str | os.PathLike)
-        raise InputError(f"{source if is_path else 'the table'}: {error}{hint}") from None
+        causes = (note for note in notes if note == sources.UNCOMPUTED_NOTE or CASE_HINT in note)
+        hints = "".join(f". {cause.removesuffix('.')}" for cause in dict.fromkeys(causes))
+        raise InputError(f"{name_of(source)}: {error}{hints}") from None
+
+
+def name_of(source: Any) -> str:
+    paths = sources.paths_in(source)
+    if len(paths) > 1:
+        return f"{paths[0]} and {len(paths) - 1:,} more"
+    return str(paths[0]) if paths else "the table"
 
 
 def _read(source: Any, options: ReadOptions, notes: list[str]) -> Results:
-    columns = Columns(sources.load(source, options, notes))
-    dropped = {key(name) for name in as_names(options.drop, columns.names)}
-    free = [at for at, name in enumerate(columns.names) if key(name) not in dropped]
+    grid, options = sources.load_with_options(source, options, notes)
+    columns = Columns(grid)
+    dropped = set(columns.matching(options.drop))
+    free = [at for at in range(len(columns.names)) if at not in dropped]
     if free[:1] == [0] and columns.starts_with_row_numbers():
         free.remove(0)
         notes.append("The first column only numbers the rows.")
-    for condition in [options.where] if isinstance(options.where, str) else options.where:
+    levels = [part for parts in grid.levels.values() for part in parts]
+    droppable = columns.names + levels
+    if options.conditions and options.drop:
+        # A name may be dropped although the conditions have removed its rows already.
+        naming = [at for at in free if not columns.holds_scores(at)]
+        droppable += [name for at in naming for name in columns.distinct(at)[1]]
+    for condition in options.conditions:
         columns, used = columns.where(condition)
         free = [at for at in free if at != used]
         notes.append(f"Only rows with {condition}.")
     layout = long if long.is_long(columns, free, options) else wide
     records = layout.read(columns, free, options, notes)
-    records = _without_dropped(records, columns.names, options, notes)
+    records = _without_dropped(records, droppable, options, notes)
+    if not grid.from_tool:
+        summaries.refuse_by_name(records.experts.names + records.tasks.names, options)
+    _hint_at_case(records, notes)
     checks.matrix_size(len(records.experts.names), len(records.tasks.names))
-    records = _complete(records, options.missing, notes)
+    records = missing.settled(records, options.missing, notes)
     if records.groups is not None:
         records = replace(records, tasks=records.groups)
         notes.append(f"Tasks are pooled by {options.group!r}, so each group counts equally.")
-        records = _complete(records, "keep" if options.missing == "keep" else "error", notes)
+        records = missing.settled(records, "keep" if options.missing == "keep" else "error", notes)
 
+    _caution_on_scales(records, notes)
     scores = records.scores
     low, high = _bounds(records, options, notes)
     if options.lower_is_better:
         scores = np.clip(low + high - scores, low, high)
         notes.append("Lower is better.")
     experts, tasks = records.experts.names, records.tasks.names
+    said = tuple(dict.fromkeys(notes))
     return Results(
-        experts, tasks, records.cells, scores, (low, high), options.lower_is_better, tuple(notes)
+        experts, tasks, records.cells, scores, (low, high), options.lower_is_better, said
     )
 
 
 def _without_dropped(
-    records: Records, header: list[str], options: ReadOptions, notes: list[str]
+    records: Records, other_names: list[str], options: ReadOptions, notes: list[str]
 ) -> Records:
     """`drop` also names experts and tasks, wherever they stand."""
     labels = records.experts.names + records.tasks.names
-    known = header + labels
+    known = other_names + labels
     keys = {key(name) for name in known}
     drop, keep = as_names(options.drop, known), as_names(options.keep, known)
     for name in drop + keep:
         if key(name) not in keys:
             checks.one_of("column, expert or task", name, known)
-    dropped, settled = set(map(key, drop)), set(map(key, drop + keep))
-    if summaries := [n for n in labels if SUMMARY.fullmatch(key(n)) and key(n) not in settled]:
-        raise InputError(
-            f"{listing(summaries)} may be a summary of other scores. "
-            f"Try {suggest('drop', summaries)}, or else {suggest('keep', summaries)}"
-        )
+    dropped = set(map(key, drop))
     if not drop:
         return records
     notes.append(f"Dropped: {listing(drop)}.")
@@ -94,51 +108,33 @@ def _without_dropped(
     for side in records.experts, records.tasks:
         kept &= np.array([key(name) not in dropped for name in side.names])[side.codes]
     if not kept.any():
-        raise InputError("--drop leaves no scores")
+        raise InputError("no scores are left after --drop")
     return records.where(kept)
 
 
-def _complete(records: Records, missing: str, notes: list[str]) -> Records:
-    """Records with a score in every cell and no blanks."""
-    experts, tasks = records.experts, records.tasks
-    shape = len(experts.names), len(tasks.names)
-    kept = ~np.isnan(records.scores)
-    empty = np.bincount(records.cells[kept], minlength=shape[0] * shape[1]).reshape(shape) == 0
-    if kept.all() and not empty.any():
-        return records
-    if missing == "keep":
-        if not kept.any():
-            raise InputError("it holds no score")
-        return records.where(kept)
+def _hint_at_case(records: Records, notes: list[str]) -> None:
+    for side in records.experts, records.tasks:
+        spelt: dict[str, str] = {}
+        twins = [name for name in side.names if spelt.setdefault(name.casefold(), name) != name]
+        if twins:
+            more = f" (as do {len(twins) - 1:,} more)" if twins[1:] else ""
+            notes.append(
+                f"Warning: {spelt[twins[0].casefold()]!r} and {twins[0]!r} {CASE_HINT}{more}, and "
+                "count as two. If they are one, spell them alike."
+            )
 
-    def cells(flat: np.ndarray) -> str:
-        named = [
-            f"{experts.names[c // shape[1]]!r} on {tasks.names[c % shape[1]]!r}" for c in flat[:4]
-        ]
-        return ", ".join(named) + (f" and {len(flat) - 4:,} more" if len(flat) > 4 else "")
 
-    bad_experts, bad_tasks = empty.any(axis=1), empty.any(axis=0)
-    if empty.any() and missing in ("error", "drop-rows"):
-        raise InputError(
-            f"scores are missing (empty or NaN) for {cells(np.flatnonzero(empty))}. "
-            f"Add --missing drop-experts to leave out {bad_experts.sum():,} of {shape[0]:,} "
-            f"experts, or --missing drop-tasks to leave out {bad_tasks.sum():,} of "
-            f"{shape[1]:,} tasks"
+def _caution_on_scales(records: Records, notes: list[str]) -> None:
+    if np.abs(records.scores).max() <= 100:
+        return
+    largest = np.zeros(len(records.tasks.names))
+    np.maximum.at(largest, records.tasks.codes, np.abs(records.scores))
+    if largest.max() > UNEVEN_SCALE * np.median(largest):
+        notes.append(
+            f"Warning: scores on {records.tasks.names[largest.argmax()]!r} reach "
+            f"{largest.max():g}, and on half of the tasks at most {np.median(largest):g}, so a few "
+            "tasks decide the means. Consider normalising each task."
         )
-    if missing == "error":
-        raise InputError(
-            f"{(~kept).sum():,} rows have no score, in cells that have other scores: "
-            f"{cells(np.unique(records.cells[~kept]))}. Add --missing drop-rows to leave them out"
-        )
-    if skipped := np.count_nonzero(~kept & ~empty.ravel()[records.cells]):
-        notes.append(f"Left out {skipped:,} rows that have no score.")
-    side, bad = (experts, bad_experts) if missing == "drop-experts" else (tasks, bad_tasks)
-    if bad.all():
-        raise InputError(f"--missing {missing} leaves nothing: each one lacks a score")
-    if bad.any():
-        names = listing(side.names[code] for code in np.flatnonzero(bad))
-        notes.append(f"Left out for missing scores: {names}.")
-    return records.where(kept & ~bad[side.codes])
 
 
 def _bounds(records: Records, options: ReadOptions, notes: list[str]) -> tuple[float, float]:
@@ -151,7 +147,7 @@ def _bounds(records: Records, options: ReadOptions, notes: list[str]) -> tuple[f
             raise InputError(
                 f"{records.experts.names[records.experts.codes[at]]!r} scores {scores[at]:g} on "
                 f"{records.tasks.names[records.tasks.codes[at]]!r}, outside --score-range "
-                f"{low:g} {high:g}: widen it, or --drop a column that is no task"
+                f"{low:g} {high:g}: widen it, or leave out a column that is no task (--drop)"
             )
         return low, high
     if least >= 0 and most <= 1:

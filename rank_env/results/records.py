@@ -15,6 +15,9 @@ class Labels:
     codes: Ints
     names: list[str]
 
+    def stretched(self, times: int) -> "Labels":
+        return Labels(np.repeat(self.codes, times), self.names)
+
     def where(self, kept: Bools) -> "Labels":
         codes, used = pd.factorize(self.codes[kept])
         return Labels(codes, [self.names[code] for code in used])

@@ -9,6 +9,8 @@ from ..arrays import Floats, Ints
 from ..checks import InputError
 from ..instances import Instance
 
+WARNING = "Warning: "
+
 
 @dataclass(frozen=True, eq=False)
 class Results:
@@ -50,6 +52,11 @@ class Results:
         return bool(self.counts.all())
 
     @property
+    def warnings(self) -> list[str]:
+        """The notes that say that the source may have been misread."""
+        return [note.removeprefix(WARNING) for note in self.notes if note.startswith(WARNING)]
+
+    @property
     def as_written(self) -> Floats:
         """`scores` as the source had them."""
         return self.bounds[0] + self.bounds[1] - self.scores if self.mirrored else self.scores
@@ -72,7 +79,7 @@ class Results:
         if not self.is_complete:
             raise InputError(
                 f"{np.count_nonzero(self.counts == 0):,} cells have no score, so the true means "
-                "are unknown: use --missing drop-experts or drop-tasks"
+                "are unknown: read it without --missing keep, to see what can be left out"
             )
         return Instance(self.means, self.experts, self.tasks)
 

@@ -1,24 +1,16 @@
 """The wide layout: a row for each expert and a column for each task, or transposed."""
 
-import re
 from collections import Counter
+from dataclasses import replace
 
 import numpy as np
 
-from ..arrays import Floats
 from ..checks import InputError, listing
-from . import numbers
-from .columns import EXPERT_WORDS, TASK_WORDS, Columns, as_names, key
+from . import gold, meanings, numbers, summaries
+from .columns import EXPERT_WORDS, SAMPLE, TASK_WORDS, Columns, as_names, key
 from .grid import is_number
 from .options import ReadOptions, suggest
 from .records import Labels, Records
-
-SUMMARY_WORDS = "average|avg|mean|overall|total|sum|median"
-NO_TASK = re.compile(
-    rf"(?<![a-z])({SUMMARY_WORDS}|rank|params?|parameters|[gmt]?flops|cost|price|latency|std"
-    r"|stderr|unnamed)(?![a-z])"
-    r"|^(model[ _])?(id|index|size|year|date|time|#|column \d+)( ?\(.*\))?$"
-)
 
 
 def read(columns: Columns, free: list[int], options: ReadOptions, notes: list[str]) -> Records:
@@ -35,13 +27,19 @@ def read(columns: Columns, free: list[int], options: ReadOptions, notes: list[st
     numbering, size = repeats, len(grid.lines)
     if not name_columns or len(columns.labels(name_columns)[1]) == size:
         repeats = []
-    data = [at for at in free if at not in name_columns + repeats]
+    of_paths = [at for at in free if columns.names[at] in grid.from_paths]
+    data = [at for at in free if at not in name_columns + repeats + of_paths]
     if not data:
-        raise InputError("it has no column of scores: check --delimiter and --drop")
+        raise InputError(
+            "it has no column of scores: check the delimiter (--delimiter) and what is dropped"
+        )
     names = [columns.names[at] for at in data]
     _check_header(columns, name_columns, names, options)
-    texts = [at for at in data if not columns.holds_scores(at)]
-    suspects = [at for at in data if at not in texts and NO_TASK.search(key(columns.names[at]))]
+    # Answers may be any text.
+    texts = [at for at in data if options.gold is None and not columns.holds_scores(at)]
+    suspects = [
+        at for at in data if at not in texts and meanings.may_be_no_score(columns.names[at])
+    ]
     suspects += [at for at in numbering if at in data and at not in texts]
     suspects = [at for at in suspects if key(columns.names[at]) not in kept]
 
@@ -52,30 +50,67 @@ def read(columns: Columns, free: list[int], options: ReadOptions, notes: list[st
     if not grid.named and options.transpose and names == [f"t{j}" for j in range(len(names))]:
         names = [f"e{i}" for i in range(len(names))]
     twins = len(rows.names) < size and not repeats
-    _refuse_doubts(columns, name_columns, texts, suspects, twins, options)
+    if twins:
+        _refuse_long_table(columns, name_columns, texts, data)
+    _refuse_doubts(columns, name_columns, data, texts, suspects, twins, options)
 
     def where(position: int) -> str:
-        return f"line {grid.lines[position // len(data)]}, column {names[position % len(data)]!r}"
+        return f"{grid.place(position // len(data))}, column {names[position % len(data)]!r}"
 
-    cells = np.stack([grid.columns[at] for at in data], axis=1).ravel()
-    scores = numbers.parse(cells, options, grid.decimal_comma_likely, where)
-    if name_columns:
-        _refuse_odd_values(scores.reshape(size, -1), names, kept, column_role, options)
-
+    dropped = {key(name) for name in as_names(options.drop, columns.names + rows.names)}
+    read_rows = np.array([key(name) not in dropped for name in rows.names])[rows.codes]
+    table = np.stack([grid.columns[at] for at in data], axis=1)
+    if not read_rows.all():
+        # A row that is dropped may hold anything.
+        table = np.where(read_rows[:, None], table, np.nan)
+    records = Records(
+        rows.stretched(len(data)),
+        Labels(np.tile(np.arange(len(data)), size), names),
+        np.zeros(table.size),
+        Labels(*columns.labels(group)).stretched(len(data)) if group else None,
+    )
+    records = records.transposed() if options.transpose else records
     notes.append(f"Wide layout: a row for each {row_role} and a column for each {column_role}.")
     if repeats:
         notes.append(f"Rows that differ in {columns.names[repeats[0]]!r} are repeats.")
-    records = Records(
-        Labels(np.repeat(rows.codes, len(data)), rows.names),
-        Labels(np.tile(np.arange(len(data)), size), names),
-        scores,
-        _stretched(Labels(*columns.labels(group)), len(data)) if group else None,
-    )
-    return records.transposed() if options.transpose else records
+    row_names = [rows.names[code] for code in rows.codes[read_rows]]
+    if name_columns and _orientation_is_a_guess(columns, name_columns, options):
+        notes.append(
+            f"Nothing says which way the table lies, so the rows are taken as the experts "
+            f"({listing(dict.fromkeys(row_names), 3)}). If they are the tasks, add --transpose."
+        )
+    if options.gold is not None:
+        return gold.graded(records, table.ravel(), [], options.gold, notes)
+
+    summaries.refuse_by_name(row_names, options)
+    scores = numbers.parse(table.ravel(), options, grid.decimal_comma_likely, where)
+    if name_columns:
+        read_scores = scores.reshape(size, -1)[read_rows]
+        summaries.check_table(read_scores, row_names, names, options, notes)
+        gold.caution([columns.names[at] for at in name_columns], scores, notes)
+    if any(map(meanings.is_loss, names[:SAMPLE])) and not options.lower_is_better:
+        _caution_on_losses(names, notes)
+    return replace(records, scores=scores)
 
 
-def _stretched(labels: Labels, times: int) -> Labels:
-    return Labels(np.repeat(labels.codes, times), labels.names)
+def _orientation_is_a_guess(
+    columns: Columns, name_columns: list[int], options: ReadOptions
+) -> bool:
+    if options.transpose or options.expert:
+        return False
+    is_vague = key(columns.names[name_columns[0]]) in ("name", "names") or options.header_row == 0
+    return is_vague or not columns.of_experts(name_columns)
+
+
+def _caution_on_losses(names: list[str], notes: list[str]) -> None:
+    losses = [name for name in names if meanings.is_loss(name)]
+    if len(losses) == len(names):
+        notes.append(f"Warning: if less {listing(losses, 3)} is better, add --lower-is-better.")
+    elif all(map(meanings.is_metric, set(names) - set(losses))):
+        notes.append(
+            f"Warning: the columns are metrics, and less {listing(losses, 3)} may be better. "
+            f"Try {suggest('drop', losses)}."
+        )
 
 
 def _name_columns(columns: Columns, free: list[int], options: ReadOptions) -> list[int]:
@@ -83,7 +118,7 @@ def _name_columns(columns: Columns, free: list[int], options: ReadOptions) -> li
         raise InputError("--task needs --expert (a long file) or --transpose (a row for each task)")
     if given := columns.find(options.task or options.expert):
         return given
-    of_experts, of_tasks = columns.called(EXPERT_WORDS, free), columns.called(TASK_WORDS, free)
+    of_experts, of_tasks = columns.of_experts(free), columns.of_tasks(free)
     if called := (of_tasks or of_experts if options.transpose else of_experts or of_tasks):
         return called[:1]
     if not columns.grid.named or not free:
@@ -115,12 +150,34 @@ def _check_header(
                 f"or {suggest('expert', [columns.names[corner[0]]])} if that row is the header"
             )
     if twice := [name for name, times in Counter(names).items() if times > 1]:
-        raise InputError(f"several columns are called {listing(twice)}: rename or --drop them")
+        raise InputError(f"several columns are called {listing(twice)}: rename all but one")
+
+
+def _refuse_long_table(
+    columns: Columns, name_columns: list[int], texts: list[int], data: list[int]
+) -> None:
+    """Where names repeat, a second column of names beside one metric marks a long table."""
+    scored = [at for at in data if at not in texts]
+    metrics = [at for at in scored if meanings.is_metric(columns.names[at])]
+    size = len(columns.grid.lines)
+    tasks = [at for at in texts if 1 < len(columns.distinct(at)[1]) < size] or texts
+    # Among many tasks, one may have a name like a metric's by chance.
+    if not (texts and scored) or (len(scored) > 1 and 5 * len(metrics) < len(scored)):
+        return
+    if is_number(columns.names[scored[0]]):
+        raise InputError("its first row looks like scores: add --header-row 0")
+    score = columns.names[(metrics or scored)[0]]
+    raise InputError(
+        "it looks like a row for each score. Name the columns, such as "
+        f"{suggest('expert', [columns.names[at] for at in name_columns])} "
+        f"{suggest('task', [columns.names[tasks[0]]])} {suggest('score', [score])}"
+    )
 
 
 def _refuse_doubts(
     columns: Columns,
     name_columns: list[int],
+    data: list[int],
     texts: list[int],
     suspects: list[int],
     twins: bool,
@@ -131,59 +188,44 @@ def _refuse_doubts(
     def names(ats: list[int]) -> list[str]:
         return [columns.names[at] for at in ats]
 
+    if len(texts) == len(data):
+        raise InputError(
+            f"there is text, not scores, in {listing(names(texts))}. If it is what each expert "
+            "answered, give the right answers with --gold FILE"
+        )
     doubts, fixes = [], []
     role = "task" if options.transpose else "expert"
     if not (options.transpose or options.expert) and columns.called(TASK_WORDS, name_columns):
         doubts.append(f"the column {listing(names(name_columns))} says that its rows are tasks")
         fixes.append("--transpose")
-    if twins and texts and len(columns.names) - len(texts) == 2:
-        score = next(at for at in range(len(columns.names)) if at not in name_columns + texts)
-        if is_number(columns.names[score]):
-            raise InputError("its first row looks like scores: add --header-row 0")
-        raise InputError(
-            "it looks like a row for each score. Name the columns, such as "
-            f"{suggest('expert', names(name_columns))} {suggest('task', names(texts[:1]))} "
-            f"{suggest('score', names([score]))}"
-        )
     if twins:
         codes, labels = columns.labels(name_columns)
         doubts.append(f"the {role} {labels[np.bincount(codes).argmax()]!r} has several rows")
-        unique = [at for at in texts if len(columns.labels([*name_columns, at])[1]) == len(codes)]
+        telling = texts + columns.find(columns.grid.from_paths)
+        unique = [at for at in telling if len(columns.labels([*name_columns, at])[1]) == len(codes)]
         if not unique:
             raise InputError(
                 f"{doubts[-1]}: if they are repeats, number them in a column called 'run'; "
-                "if each row is one score, set --expert, --task and --score"
+                "if each row is one score, name the columns (--expert, --task, --score)"
             )
-        fixes.append(suggest(role, names(name_columns + unique[:1])))
+        fixes.append(suggest("task" if fixes else role, names(name_columns + unique[:1])))
         texts = [at for at in texts if at != unique[0]]
+    rest = [at for at in data if at not in texts and at not in suspects]
+    if suspects and all(meanings.is_incidental(columns.names[at]) for at in rest):
+        # With nothing else to rank by, a column such as 'mean_reward' is the score.
+        likely = [at for at in suspects if not meanings.is_incidental(columns.names[at])]
+        likely = likely or ([] if rest else suspects)
+        if likely:
+            doubts.append(
+                f"{listing(names(likely))} may be summaries, but no other column is a score"
+            )
+            fixes.append(suggest("keep", names(likely)))
+            suspects = [at for at in suspects + rest if at not in likely]
     if texts:
         doubts.append(f"there is text, not scores, in {listing(names(texts))}")
     if suspects:
-        doubts.append(f"{listing(names(suspects))} may be no scores (if they are, --keep them)")
+        doubts.append(f"{listing(names(suspects))} may be no scores (if they are, use --keep)")
     if texts or suspects:
         fixes.append(suggest("drop", names(texts + suspects)))
     if doubts:
         raise InputError(f"{'; '.join(doubts)}. Try {' '.join(fixes)}")
-
-
-def _refuse_odd_values(
-    table: Floats, names: list[str], kept: set[str], role: str, options: ReadOptions
-) -> None:
-    """Catch columns that are no scores, and whose names do not give them away."""
-    doubts: dict[str, str] = {}
-    largest = np.nan_to_num(np.abs(table)).max(axis=0)
-    scale = next((top for top in (1, 100) if (largest <= top).mean() >= 2 / 3), np.inf)
-    for at in np.flatnonzero(largest > 3 * scale).tolist() if options.score_range is None else ():
-        doubts[names[at]] = f"reaches {largest[at]:g} where most columns stay within {scale}"
-    complete = table[~np.isnan(table).any(axis=1)]
-    for at in {0, len(names) - 1} if min(complete.shape) >= 3 else ():
-        column, others = complete[:, at], np.delete(complete, at, axis=1)
-        closeness = 0.02 * np.abs(others - others.mean(axis=1, keepdims=True)).mean()
-        for summary in "mean", "sum":
-            if np.abs(column - getattr(others, summary)(axis=1)).max() < closeness > 1e-9:
-                doubts[names[at]] = f"is the {summary} of the other columns"
-    if odd := [name for name in doubts if key(name) not in kept]:
-        raise InputError(
-            f"the column {odd[0]!r} {doubts[odd[0]]}, so it may be no {role}. "
-            f"Try {suggest('drop', odd)}, or else {suggest('keep', odd)}"
-        )

@@ -1,0 +1,112 @@
+"""Answers are no scores until they are graded against the right ones."""
+
+import re
+import unicodedata
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..arrays import Floats
+from ..checks import InputError, listing
+from . import meanings, numbers, sources
+from .columns import Columns, key
+from .grid import Cells, text_of
+from .options import ReadOptions
+from .records import Records
+
+MAX_CLASSES = 20
+DECIMAL = re.compile(r"[+-]?\d+(\.\d*(e[+-]\d+)?|e[+-]\d+)")
+
+
+def graded(
+    records: Records, answers: Cells, task_columns: list[str], source: Any, notes: list[str]
+) -> Records:
+    """1 for a right answer, 0 for a wrong one. Tasks without a right answer are left out."""
+    tasks = records.tasks
+    try:
+        truths = _truths(source, task_columns, set(tasks.names))
+    except InputError as error:
+        raise InputError(f"cannot use --gold: {error}") from None
+    unknown = [name for name in tasks.names if name not in truths]
+    if len(unknown) == len(tasks.names):
+        raise InputError(
+            f"--gold names none of the tasks: it has {listing(truths, 3)}, and the answers have "
+            f"{listing(tasks.names, 3)}"
+        )
+    codes, distinct = pd.factorize(answers, use_na_sentinel=False)
+    labels = np.array([_label(answer) for answer in distinct], object)
+    if not set(labels) & set(truths.values()):
+        raise InputError(
+            f"no answer ({listing(sorted(set(labels)), 4)}) is spelt as any in --gold "
+            f"({listing(sorted(set(truths.values())), 4)}): use the same labels in both"
+        )
+    if unheard := sorted(set(truths.values()) - set(labels)):
+        notes.append(f"Warning: no one gave these right answers, as spelt: {listing(unheard)}.")
+    given = labels[codes]
+    right = np.array([truths.get(name, "") for name in tasks.names], object)[tasks.codes]
+    scores = np.where(given == "", np.nan, given == right)
+    notes.append("An answer scores 1 if it is the one in --gold, and else 0.")
+    if unknown:
+        notes.append(f"Left out {len(unknown):,} tasks that --gold lacks: {listing(unknown, 3)}.")
+    return replace(records, scores=scores).where(right != "")
+
+
+def caution(column_names: list[str], scores: Floats, notes: list[str]) -> None:
+    """Warn where few whole numbers come from raters, or stand in a column of answers."""
+    raters = any(meanings.mentions(name, meanings.RATERS) for name in column_names)
+    if not (raters or any(map(meanings.is_label, column_names))):
+        return
+    values = np.unique(scores[~np.isnan(scores)])
+    if len(values) <= MAX_CLASSES and (values == values.round()).all():
+        notes.append(
+            "Warning: if these numbers are labels that were given, they are no scores: grade them "
+            "with --gold FILE."
+        )
+
+
+def _truths(source: Any, task_columns: list[str], tasks: set[str]) -> dict[str, str]:
+    if isinstance(source, Mapping | pd.Series):
+        pairs = [(text_of(task), label) for task, label in source.items()]
+    else:
+        pairs = _pairs(source, task_columns, tasks)
+    truths: dict[str, str] = {}
+    for task, answer in pairs:
+        if (label := _label(answer)) and truths.setdefault(task, label) != label:
+            raise InputError(f"it gives {task!r} both {truths[task]!r} and {label!r}")
+    return truths
+
+
+def _pairs(source: Any, task_columns: list[str], tasks: set[str]) -> list[tuple[str, Any]]:
+    grid = sources.load(source, ReadOptions(), [])
+    if len(grid.lines) == 1 and len(tasks.intersection(grid.header)) > 1:
+        return [(name, cells[0]) for name, cells in zip(grid.header, grid.columns, strict=True)]
+    if grid.header[0] in tasks:
+        grid = sources.load(source, ReadOptions(header_row=0), [])
+    columns = Columns(grid)
+    own = [at for at, name in enumerate(columns.names) if name not in grid.from_paths]
+    if len(own) > 2 and columns.starts_with_row_numbers():
+        own.remove(0)
+    if task_columns and set(map(key, task_columns)) <= set(map(key, columns.names)):
+        naming = columns.find(task_columns)
+    else:
+        naming = (columns.of_tasks(own) or own)[:1]
+    others = [at for at in own if at not in naming]
+    truths = [at for at in others if meanings.is_truth(columns.names[at])]
+    labels = [at for at in others if meanings.is_label(columns.names[at])]
+    if len(found := truths or labels or others) != 1:
+        raise InputError(
+            f"it needs a column of tasks and one called 'truth', and has {listing(columns.names)}"
+        )
+    codes, names = columns.labels(naming)
+    return [(names[code], cell) for code, cell in zip(codes, grid.columns[found[0]], strict=True)]
+
+
+def _label(cell: object) -> str:
+    """One spelling for 1, 1.0 and true, and for Cat and cat. 'None' and 'NA' may be classes."""
+    text = unicodedata.normalize("NFKC", text_of(cell)).casefold()
+    if text in numbers.WORDS:
+        return f"{numbers.WORDS[text]:g}"
+    return f"{float(text):.15g}" if DECIMAL.fullmatch(text) else text

@@ -1,0 +1,102 @@
+"""Whether the rows of one cell are repeats, or measure different things."""
+
+import pandas as pd
+
+from ..arrays import Ints
+from ..checks import InputError, listing
+from . import meanings, numbers
+from .columns import REPEAT_WORDS, Columns
+from .options import suggest
+from .records import Records
+
+# Rows that differ in one of these are never repeats.
+KIND_WORDS = (
+    "metric",
+    "measure",
+    "split",
+    "subset",
+    "set",
+    "phase",
+    "setting",
+    "variant",
+    "filter",
+    "scorer",
+)
+COUNTING_WORDS = frozenset([*REPEAT_WORDS, "repetition", "replicate", "resample", "attempt"])
+
+
+def check(
+    columns: Columns,
+    unused: list[int],
+    records: Records,
+    task: list[int],
+    score: int,
+    notes: list[str],
+) -> None:
+    """Refuse or name each column that tells a cell's rows apart, and is no run or seed."""
+    cells = records.cells
+    n_cells = _count(cells)
+    if n_cells == len(cells):
+        return
+    counting = [at for at in unused if _counts_repeats(columns, at, score)]
+    numbered = cells
+    for at in counting:
+        numbered = _split(numbered, columns, at)
+    are_numbered = _count(numbered) == len(cells)
+
+    telling: dict[int, list[str]] = {}
+    for at in unused:
+        if at in counting or _count(_split(cells, columns, at)) == n_cells:
+            continue
+        name, values = columns.names[at], columns.distinct(at)[1]
+        is_path = name in columns.grid.from_paths
+        if is_path and are_numbered:
+            continue
+        if is_path or (columns.called(KIND_WORDS, [at]) and not columns.holds_scores(at)):
+            as_experts = f", or rank them with {suggest('expert', [name])}" if is_path else ""
+            raise InputError(
+                f"rows of one expert and task differ in {name!r} ({listing(values)}). Choose one, "
+                f"such as {_choice(name, values)}{as_experts}, or pool them as repeats with "
+                f"{suggest('drop', [name])}"
+            )
+        # Where runs explain the rows, what varies from run to run is just another outcome.
+        varies_freely = len(values) > len(cells) / n_cells or "" in values
+        is_outcome = meanings.is_metric(name) or meanings.mentions(name, meanings.EFFORTS)
+        if not (is_outcome and columns.holds_scores(at)) and not (are_numbered and varies_freely):
+            telling[at] = values
+    if telling:
+        ordered = sorted(telling, key=lambda at: len(telling[at]))
+        names = [columns.names[at] for at in ordered]
+        as_tasks = suggest("task", [*(columns.names[at] for at in task), names[0]])
+        notes.append(
+            f"Warning: rows of one expert and task are pooled as repeats, but differ in "
+            f"{listing(names, 12)}. If they are no repeats, choose some, such as "
+            f"{_choice(names[0], telling[ordered[0]])}, or make them tasks with {as_tasks}."
+        )
+
+
+def _counts_repeats(columns: Columns, at: int, score: int) -> bool:
+    name = columns.names[at]
+    if name.casefold() == "epoch":
+        # Inspect AI's epochs are repeats, but those of a training run are not.
+        graded = numbers.from_grades(columns.grid.columns[score]) is not None
+        return graded or columns.names[score].startswith("score_")
+    is_counter = meanings.mentions(name, COUNTING_WORDS) and not meanings.mentions(
+        name, meanings.EFFORTS
+    )
+    return is_counter or bool(columns.numbering_repeats([at]))
+
+
+def _choice(name: str, values: list[str]) -> str:
+    value = "test" if "test" in values else next(filter(None, values), "")
+    return suggest("where", [f"{name}={value}"])
+
+
+def _split(groups: Ints, columns: Columns, at: int) -> Ints:
+    """The groups of rows, divided further by a column's values."""
+    codes, values = columns.distinct(at)
+    return pd.factorize(groups * len(values) + codes)[0]
+
+
+def _count(groups: Ints) -> int:
+    return len(pd.unique(groups))

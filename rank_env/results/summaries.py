@@ -1,0 +1,113 @@
+"""Rows and columns that sum up the others, or are no scores at all. The checks are heuristic."""
+
+from collections.abc import Iterable
+
+import numpy as np
+
+from ..arrays import Floats
+from ..checks import InputError, listing
+from . import meanings
+from .columns import as_names, key
+from .options import ReadOptions, suggest
+
+# A summary may be off by this share of the usual spread, as it was rounded.
+ROUNDED = 0.02
+
+
+def refuse_by_name(names: list[str], options: ReadOptions) -> None:
+    suspects = [name for name in dict.fromkeys(names) if meanings.is_summary(name)]
+    if suspects:
+        suspects += [name for name in dict.fromkeys(names) if key(name) in meanings.TALLIES]
+    if suspects := _unsettled(suspects, options):
+        raise InputError(
+            f"{listing(suspects)} may be a summary of other scores. {_either_way(suspects)}"
+        )
+
+
+def check_table(
+    table: Floats, rows: list[str], columns: list[str], options: ReadOptions, notes: list[str]
+) -> None:
+    """Question the rows and columns of a wide table whose names do not give them away."""
+    if not table.size:
+        return
+    row_role, column_role = ("task", "expert") if options.transpose else ("expert", "task")
+    off_scale_rows = _off_scale(table.T, rows, options)
+    # Among rights and wrongs, one row is the sum of the others by chance.
+    is_binary = np.isin(table[~np.isnan(table)], (0, 1)).all()
+    odd_rows = {} if is_binary else _summing(table.T, rows, least=4)
+    named = {
+        name: "has the name of a summary, a size or a cost"
+        for name in rows
+        if meanings.may_be_no_score(name)
+    }
+    # Summaries stand at the top or the bottom. Elsewhere a doubt is too weak to stop the reading.
+    weak = named | off_scale_rows
+    strong = weak if options.transpose else off_scale_rows
+    odd_rows |= {name: weak[name] for name in _at_the_ends(rows, strong)}
+    odd_columns = _off_scale(table, columns, options) | _summing(table, columns, least=3)
+    # One row on another scale would put every column under suspicion, so rows come first.
+    for line, role, doubts in ("row", row_role, odd_rows), ("column", column_role, odd_columns):
+        if odd := _unsettled(doubts, options):
+            raise InputError(
+                f"the {line} {odd[0]!r} {doubts[odd[0]]}, so it may be no {role}. "
+                f"{_either_way(odd)}"
+            )
+    odd = _unsettled(weak, options)
+    if odd and len(odd) < len(set(rows)):
+        notes.append(
+            f"Warning: the row {odd[0]!r} {weak[odd[0]]}. If it is no {row_role}, add "
+            f"{suggest('drop', odd[:1])}." + (f" Also see {listing(odd[1:])}." if odd[1:] else "")
+        )
+
+
+def _off_scale(table: Floats, names: list[str], options: ReadOptions) -> dict[str, str]:
+    """Columns far past the scale, 1 or 100, that most stay within."""
+    if options.score_range is not None:
+        return {}
+    largest = np.nan_to_num(np.abs(table)).max(axis=0)
+    scale = next((top for top in (1, 100) if (largest <= top).mean() >= 2 / 3), np.inf)
+    return {
+        names[at]: f"reaches {largest[at]:g} where most stay within {scale}"
+        for at in np.flatnonzero(largest > 3 * scale)
+    }
+
+
+def _summing(table: Floats, names: list[str], least: int) -> dict[str, str]:
+    """The first or last column, if it follows from the others. Few columns do so by chance."""
+    complete = table[~np.isnan(table).any(axis=1)]
+    if len(complete) < 3 or len(names) < least:
+        return {}
+    doubts = {}
+    for at in 0, len(names) - 1:
+        column, others = complete[:, at], np.delete(complete, at, axis=1)
+        closeness = ROUNDED * np.abs(others - others.mean(axis=1, keepdims=True)).mean()
+        for summary in "mean", "sum":
+            if np.abs(column - getattr(others, summary)(axis=1)).max() < closeness > 1e-9:
+                doubts[names[at]] = f"is the {summary} of the others"
+        # Ratings from 1 to 5 may add up like ranks by chance.
+        if _holds_ranks(column) and not 1 <= np.median(others) <= len(column):
+            doubts[names[at]] = "holds ranks"
+    return doubts
+
+
+def _holds_ranks(values: Floats) -> bool:
+    """Places, and means of places, add up to 1 + 2 + … + n."""
+    n = len(values)
+    within = values.min() >= 1 and values.max() <= n
+    return bool(within and abs(values.mean() - (n + 1) / 2) < 0.005)
+
+
+def _at_the_ends(names: list[str], suspects: dict[str, str]) -> list[str]:
+    """The suspects that stand before or after all other names."""
+    innocent = [at for at, name in enumerate(names) if name not in suspects]
+    return names[: innocent[0]] + names[innocent[-1] + 1 :] if innocent else []
+
+
+def _unsettled(suspects: Iterable[str], options: ReadOptions) -> list[str]:
+    names = list(suspects)
+    settled = set(map(key, as_names(options.keep, names) + as_names(options.drop, names)))
+    return [name for name in names if key(name) not in settled]
+
+
+def _either_way(names: list[str]) -> str:
+    return f"Try {suggest('drop', names)}, or else {suggest('keep', names)}"
