@@ -2,6 +2,7 @@
 
 import os
 import warnings
+from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -40,6 +41,8 @@ def read(known: Any, experts: Named, tasks: Named) -> Scores:
             with Journal.snapshot(os.fspath(known)) as journal:
                 names = journal.settings() or {"experts": [], "tasks": []}
                 return _by_name(names["experts"], names["tasks"], all_in(journal), experts, tasks)
+        known = _results(known)
+    elif isinstance(known, Mapping) or _is_list_of_paths(known):
         known = _results(known)
     elif hasattr(known, "columns"):
         if (wide := _wide_frame(known, experts, tasks)) is not None:
@@ -94,19 +97,28 @@ def _results(source: Any) -> Results:
     from rank_env import read_results
 
     try:
-        return read_results(source, missing="keep")
+        results = read_results(source, missing="keep")
     except InputError as error:
         raise InputError(
             f"cannot use known: {error}. For such options, pass "
             "known=rank_env.read_results(source, missing='keep', ...)"
         ) from None
+    for warning in results.warnings:
+        warnings.warn(f"known: {warning}", stacklevel=2)
+    return results
+
+
+def _is_list_of_paths(known: Any) -> bool:
+    if not isinstance(known, list | tuple):
+        return False
+    return bool(known) and all(isinstance(item, str | os.PathLike) for item in known)
 
 
 def _wide_frame(frame: Any, experts: Named, tasks: Named) -> Scores | None:
     """A DataFrame with our experts as its index and our tasks as its columns, or the reverse."""
     for table in frame, frame.T:
         rows, columns = ([name_of(label) for label in axis] for axis in table.axes)
-        if {*rows} & {*experts.finder()} and {*columns} & {*tasks.finder()}:
+        if experts.finder().keys() & rows and tasks.finder().keys() & columns:
             ours = np.flatnonzero(_positions(columns, tasks) >= 0)
             values = table.iloc[:, ours].astype(object).where(table.iloc[:, ours].notna(), np.nan)
             scores = _filled(_matrix(values, values.shape))
@@ -142,19 +154,28 @@ def _by_name(
     rows, columns = _positions(expert_names, experts), _positions(task_names, tasks)
     for names, found, ours in (expert_names, rows, experts), (task_names, columns, tasks):
         strangers = [short(name) for name, at in zip(names, found, strict=True) if at < 0]
+        hint = _case_hint([name for name, at in zip(names, found, strict=True) if at < 0], ours)
         if len(strangers) == len(names):
             raise InputError(
                 f"known names none of the {ours.kind}: it has {checks.listing(strangers, 3)}, "
-                f"and the study has {checks.listing(map(short, ours.items), 3)}"
+                f"and the study has {checks.listing(map(short, ours.items), 3)}{hint}"
             )
         if strangers and len(names) - len(strangers) < len(ours.items):
             warnings.warn(
                 f"known has {ours.kind} that the study lacks, and the reverse. If these are "
-                f"misspelt, they will be paid for again: {checks.listing(strangers)}.",
+                f"misspelt, they will be paid for again: {checks.listing(strangers)}{hint}.",
                 stacklevel=2,
             )
     placed = Scores(rows[scores.experts], columns[scores.tasks], scores.values)
     return placed.where((placed.experts >= 0) & (placed.tasks >= 0))
+
+
+def _case_hint(strangers: list[str], ours: Named) -> str:
+    spelt = {name.casefold(): name for name in ours.finder()} if strangers else {}
+    for name in strangers:
+        if name.casefold() in spelt:
+            return f" ({short(name)!r} and {short(spelt[name.casefold()])!r} differ only in case)"
+    return ""
 
 
 def _positions(names: list[str], named: Named) -> Ints:

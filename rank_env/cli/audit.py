@@ -12,21 +12,29 @@ from .output import say, show, show_json, show_table
 
 SHOWN_EXPERTS, SHOWN_PAIRS = 50, 8
 Out = Annotated[Path | None, typer.Option(help="A heat map: a .png, .pdf or .svg, or a folder.")]
+Files = Annotated[
+    list[Path],
+    typer.Argument(
+        help="Files, a folder or an archive: tables (CSV, xlsx, JSON, Parquet, Markdown, npy), or "
+        "what lm-evaluation-harness, Inspect AI or promptfoo wrote."
+    ),
+]
 
 
 @grouped(reading=options.READING)
 def audit(
     *,
-    file: Annotated[Path, typer.Argument(help="CSV, TSV, xlsx, JSON Lines or npy; wide or long.")],
+    file: Files,
     out: Out = None,
     as_json: Json = False,
     reading: Group,
 ) -> None:
     """Say what a file of results holds, whether it is monotone, and which agent fits."""
     from ..results.audit import audit as examine
+    from ..results.missing import ways_to_complete
     from ..results.reader import read_results
 
-    results = read_results(file, **reading)
+    results = read_results(file, **{"missing": "keep"} | reading)
     findings = examine(results)
     if out is not None:
         from ..reports.audit import write_heat_map
@@ -39,15 +47,26 @@ def audit(
         say(f"Heat map: {paths[0]}")
     if as_json:
         show_json(findings)
+        for warning in results.warnings:
+            say(f"warning: {warning}")
     else:
         _show_contents(findings)
+        if results.is_complete:
+            _show_ranking(findings)
+        else:
+            _show_coverage(findings)
         _show_monotonicity(findings)
         _show_advice(findings)
+    if not results.is_complete:
+        empty = results.counts == 0
+        say(
+            f"warning: {empty.sum():,} of {empty.size:,} cells have no score, so the ranking is an "
+            "estimate, and compare needs a complete table. "
+            f"{ways_to_complete(empty, results.experts)}"
+        )
 
 
 def _show_contents(findings: dict[str, Any]) -> None:
-    from ..reports.tables import Table
-
     fewest, most = findings["scores_per_cell"]
     show(
         f"Read {findings['scores']:,} scores: {len(findings['experts']):,} experts × "
@@ -56,22 +75,63 @@ def _show_contents(findings: dict[str, Any]) -> None:
     )
     for note in [*findings["notes"], f"Tasks: {listing(findings['tasks'], 10)}.", ""]:
         show(note)
-    scores = list(findings["mean_scores"].items())
-    rows = [[str(at), name, f"{mean:.5g}"] for at, (name, mean) in enumerate(scores, 1)]
-    show_table(Table(["", "expert", "mean score"], rows[:SHOWN_EXPERTS], 2))
+
+
+def _show_ranking(findings: dict[str, Any]) -> None:
+    rows = [[name, f"{mean:.5g}"] for name, mean in findings["mean_scores"].items()]
+    _show_experts(["expert", "mean score"], rows)
+    for title, key in ("Ties", "ties"), ("Near ties", "near_ties"):
+        groups = [listing(group) for group in findings[key][:SHOWN_PAIRS]]
+        if len(findings[key]) > SHOWN_PAIRS:
+            groups.append(f"{len(findings[key]) - SHOWN_PAIRS} more")
+        show(f"{title}: {'; '.join(groups) or 'none'}.")
+
+
+def _show_coverage(findings: dict[str, Any]) -> None:
+    adjusted, raw, tasks = (
+        findings[key] for key in ("adjusted_scores", "mean_scores", "tasks_scored")
+    )
+    for group in findings["linked_groups"][:SHOWN_PAIRS]:
+        rows = [
+            [name, f"{adjusted[name]:.4g}", f"{raw[name]:.4g}", f"{tasks[name]:,}"]
+            for name in group
+        ]
+        _show_experts(["expert", "adjusted mean", "raw mean", "tasks scored"], rows)
+    if len(findings["linked_groups"]) > SHOWN_PAIRS:
+        show(f"… and {len(findings['linked_groups']) - SHOWN_PAIRS:,} more groups, in --json.")
+    show(
+        f"Cells with a score: {findings['cells_scored']:,}. Tasks that all experts have: "
+        f"{findings['tasks_common']:,}. Pairs that share a task, and so can be compared: "
+        f"{findings['pairs_comparable']:,} of {findings['pairs_total']:,}."
+    )
+    for pair in findings["pairs"][:SHOWN_PAIRS]:
+        found = "no shared task"
+        if pair["shared_tasks"]:
+            found = f"leads by {pair['lead']:.3g} on shared tasks ({pair['shared_tasks']:,})"
+        if pair["standard_error"] is not None:
+            found += f", standard error {pair['standard_error']:.2g}"
+        show(f"  {pair['first']!r} against {pair['second']!r}: {found}")
+    if len(findings["pairs"]) > SHOWN_PAIRS:
+        show("  … --json lists more pairs.")
+
+
+def _show_experts(header: list[str], rows: list[list[str]]) -> None:
+    from ..reports.tables import Table
+
+    numbered = [[str(place), *row] for place, row in enumerate(rows[:SHOWN_EXPERTS], 1)]
+    show_table(Table(["", *header], numbered, 2))
     if len(rows) > SHOWN_EXPERTS:
         show(f"… and {len(rows) - SHOWN_EXPERTS:,} more, which --json lists.")
     show()
-    for title, key in ("Ties", "ties"), ("Near ties", "near_ties"):
-        groups = [listing(group) for group in findings[key][:SHOWN_PAIRS]]
-        more = [f"{len(findings[key]) - SHOWN_PAIRS} more"] * (len(findings[key]) > SHOWN_PAIRS)
-        show(f"{title}: {'; '.join(groups + more) or 'none'}.")
 
 
 def _show_monotonicity(findings: dict[str, Any]) -> None:
     repeated = findings["scores_per_cell"][1] > 1
     if findings["monotone"]:
         show("Monotone: yes. One order holds on every task.")
+        return
+    if findings["monotone"] is None:
+        show("Monotone: unknown. The scored cells show no break beyond noise.")
         return
     if not findings["pairs_breaking"]:
         show("Monotone: not as recorded, but noise can explain every break (a heuristic test).")
@@ -91,10 +151,13 @@ def _show_monotonicity(findings: dict[str, Any]) -> None:
 def _show_advice(findings: dict[str, Any]) -> None:
     from ..reports.tables import figure
 
-    hardness = {k: "infinite" if v is None else figure(v) for k, v in findings["hardness"].items()}
-    show(
-        f"Hardness by mean scores: {hardness['ranking_by_means']} for the ranking, "
-        f"{hardness['best_by_means']} for the best expert. If it were monotone: "
-        f"{hardness['sum_H']} (sum of H) and {hardness['sum_G']} (sum of G)."
-    )
+    if findings["hardness"]:
+        hardness = {
+            k: "infinite" if v is None else figure(v) for k, v in findings["hardness"].items()
+        }
+        show(
+            f"Hardness by mean scores: {hardness['ranking_by_means']} for the ranking, "
+            f"{hardness['best_by_means']} for the best expert. If it were monotone: "
+            f"{hardness['sum_H']} (sum of H) and {hardness['sum_G']} (sum of G)."
+        )
     show(f"Agent: {findings['agent']}. {findings['advice']}")

@@ -27,7 +27,10 @@ WORLD = ENV | options.FAMILY | options.QUESTION | options.EASING
 Agents = Annotated[
     list[str] | None, typer.Option(help="Names, module:Class or model files, separated by commas.")
 ]
-InstanceFile = Annotated[Path | None, typer.Option(help="A file of results, instead of a family.")]
+InstanceFile = Annotated[
+    list[Path] | None,
+    typer.Option(help="A file or folder of results, instead of a family; may be repeated."),
+]
 Runs = Annotated[int, typer.Option(help="Runs for each agent.")]
 
 
@@ -138,19 +141,22 @@ def _study(
         raise typer.Exit(FAILED)
 
 
-def _means(instance: Path | None, reading: Group, world: Group) -> Group:
-    if instance is None:
+def _means(instance: list[Path] | None, reading: Group, world: Group) -> Group:
+    if not instance:
         if reading:
             raise InputError(f"--{next(iter(reading)).replace('_', '-')} needs --instance FILE")
         return {}
-    from ..results.reader import read_results
+    from ..results.reader import name_of, read_results
 
+    if reading.get("missing") == "keep":
+        # A simulation needs every cell, and this refusal says how to get them.
+        reading = reading | {"missing": "drop-rows"}
     results = read_results(instance, **reading)
     notes = list(results.notes)
     if "noise" not in world and results.counts.max() > 1:
         notes.append("Cell means get gaussian noise; --noise replay draws the recorded rows.")
     if len(notes) > 1:
-        say(f"Read {instance}. {' '.join(notes)}")
+        say(f"Read {name_of(instance)}. {' '.join(notes)}")
     return {"means": results}
 
 

@@ -79,15 +79,21 @@ RUNNING = {
 READING = {
     "expert": option(list[str], "The column that names experts; repeat it to join several."),
     "task": option(list[str], "The column that names tasks; repeat it to join several."),
-    "score": option(str, "The column of scores in a long file."),
+    "score": option(str, "The column of scores in a long file, or a tool's metric."),
+    "gold": option(Path, "The right answer of each task, to grade answers by.", metavar="FILE"),
     "group": option(str, "Pool tasks by this column."),
-    "drop": option(list[str], "A column, expert or task to leave out; may be repeated."),
-    "keep": option(list[str], "A column that only looks like a summary; may be repeated."),
-    "where": option(list[str], "Keep only the rows with COLUMN=VALUE; may be repeated."),
+    "drop": option(list[str], "A column, expert, task or file to leave out; may be repeated."),
+    "keep": option(list[str], "A row or column that only looks like a summary; may be repeated."),
+    "where": option(
+        list[str],
+        "Only rows with COLUMN=VALUE, or a tool's filter=NAME or run=TIME; may be repeated.",
+    ),
     "transpose": flag("Rows are tasks and columns are experts.", "--transpose"),
     "score_range": option(tuple[float, float], "The range of a score.", metavar="LOW HIGH"),
     "lower_is_better": flag("Scores are losses or errors.", "--lower-is-better"),
-    "missing": option(str, "error (default), drop-experts, drop-tasks or drop-rows."),
+    "missing": option(
+        str, "drop-experts, drop-tasks, drop-rows, error, or keep (audit's default)."
+    ),
     "strip_notes": flag("Read '0.81 (3)' or '0.81 ± 0.02' as 0.81.", "--strip-notes"),
     "encoding": option(str, "The text encoding, such as cp1251."),
     "delimiter": option(str, "The character between fields, or 'tab'."),
