@@ -1,0 +1,48 @@
+"""Follow the reader's advice mechanically, as a user who pastes it would."""
+
+import re
+import shlex
+
+from rank_env import InputError, read_results
+
+WORD = r"""(?:(?:'[^']*'|"'")+|[\w@%+=:./-]*[\w@%+=/-])"""
+VALUED = "expert|task|score|drop|keep|where|missing|sheet|header-row"
+OPTION = rf"--(?:(?:{VALUED}) (?!--){WORD}|transpose|strip-notes|lower-is-better)"
+SUGGESTION = re.compile(rf"(?:[Tt]ry|[Aa]dd|such as|or else|or|with) ({OPTION}(?: {OPTION})*)")
+
+
+def suggestions(message):
+    """Each run of options that a message offers, as arguments."""
+    return [shlex.split(found) for found in SUGGESTION.findall(message)]
+
+
+def as_keywords(arguments):
+    keywords, words = {}, iter(arguments)
+    for word in words:
+        name = word.removeprefix("--").replace("-", "_")
+        if name in ("transpose", "strip_notes", "lower_is_better"):
+            keywords[name] = True
+        elif name in ("expert", "task", "drop", "keep", "where"):
+            keywords.setdefault(name, []).append(next(words))
+        else:
+            keywords[name] = int(next(words)) if name == "header_row" else next(words)
+    return keywords
+
+
+def outcomes(source, arguments=(), steps=5):
+    """(arguments, Results or the final error) at the end of every chain of suggestions."""
+    try:
+        results = read_results(source, **as_keywords(arguments))
+    except InputError as error:
+        offers = suggestions(str(error))
+        if not offers or not steps:
+            yield list(arguments), error
+        for offer in offers if steps else ():
+            yield from outcomes(source, [*arguments, *offer], steps - 1)
+    else:
+        yield list(arguments), results
+        for offer in suggestions(" ".join(results.notes)):
+            try:
+                read_results(source, **as_keywords([*arguments, *offer]))
+            except InputError:
+                yield from outcomes(source, [*arguments, *offer], max(steps - 2, 0))

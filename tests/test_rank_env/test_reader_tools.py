@@ -1,0 +1,256 @@
+"""What evaluation tools write."""
+
+import json
+import socket
+
+import numpy as np
+import pytest
+
+import rank_agents
+from advice import outcomes
+from rank_env import InputError, read_results
+
+OLD, NEW = "2025-01-01T00-00-00.1", "2025-02-01T00-00-00.1"
+
+
+def table(results):
+    return {
+        expert: {t: mean for t, mean in zip(results.tasks, row, strict=True) if mean == mean}
+        for expert, row in zip(results.experts, results.means.tolist(), strict=True)
+    }
+
+
+def write_harness_run(folder, model, time, strict, loose=None, old_version=False, **report):
+    """One benchmark with two filters. `acc_norm` is the opposite of `acc`."""
+    folder = folder / model.replace("/", "__")
+    folder.mkdir(parents=True, exist_ok=True)
+    filters = {"strict": strict, "loose": loose or strict}
+    rows = []
+    for name, scores in filters.items():
+        for doc, score in enumerate(scores):
+            row = {"doc_id": doc, "doc": {}, "target": 3, "filtered_resps": ["3"]}
+            named = {} if old_version else {"filter": name, "metrics": ["acc", "acc_norm"]}
+            rows.append(row | named | {"acc": score, "acc_norm": 1 - score})
+    (folder / f"samples_my_sums_{time}.jsonl").write_text("\n".join(map(json.dumps, rows)))
+    totals = {f"acc,{name}": np.mean(scores) for name, scores in filters.items()}
+    results = {
+        "all": {"acc,none": 0.9},
+        "my_sums": {"alias": "s", "acc_stderr,strict": "N/A"} | totals,
+    }
+    document = {"results": results, "group_subtasks": {"all": ["my_sums"]}, "versions": {}}
+    document["config"] = {"model_args": f"pretrained={model},api_key=hidden"}
+    (folder / f"results_{time}.json").write_text(json.dumps(document | report))
+
+
+@pytest.mark.parametrize("old_version", [False, True])
+def test_harness_samples_give_one_run_filter_and_metric(tmp_path, old_version):
+    write_harness_run(tmp_path, "org/a", OLD, [0, 0], old_version=old_version)
+    write_harness_run(tmp_path, "org/a", NEW, [1, 0], [1, 1], old_version)
+    write_harness_run(tmp_path, "org/b", NEW, [0, 0], [0, 1], old_version)
+    results = read_results(tmp_path)
+    assert (results.experts, results.tasks) == (["org/a", "org/b"], ["my_sums/0", "my_sums/1"])
+    assert results.means.tolist() == [[1, 0], [0, 0]]
+    for said in NEW, OLD, "'strict'", "filter=loose", "'acc'", "--score acc_norm":
+        assert said in " ".join(results.notes)
+    assert read_results(tmp_path, where="filter=loose").means.tolist() == [[1, 1], [0, 1]]
+    assert read_results(tmp_path, score="acc_norm").means.tolist() == [[0, 1], [1, 1]]
+    assert read_results(tmp_path, where="run=2025-01").means.tolist() == [[0, 0], [0, 0]]
+    assert read_results(tmp_path, where="run=all").counts.tolist() == [[2, 2], [1, 1]]
+    assert read_results(tmp_path, group="benchmark").tasks == ["my_sums"]
+    assert table(read_results(sorted(tmp_path.glob("*/samples*")))) == table(results)
+    totals = read_results(sorted(tmp_path.glob("*/results*")))
+    assert table(totals) == {"org/a": {"my_sums": 0.5}, "org/b": {"my_sums": 0}}
+    with pytest.raises(InputError, match="did you mean 'acc_norm'"):
+        read_results(tmp_path, score="ACC_NORM")
+
+
+def test_the_lists_that_early_versions_of_the_harness_wrote(tmp_path):
+    for model, score in ("a", 1), ("b", 0):
+        (tmp_path / model).mkdir()
+        report = {"results": {"my_quiz": {"acc,none": score}}, "versions": {}}
+        rows = [{"doc_id": 0, "filtered_resps": [], "acc": score}]
+        (tmp_path / model / "results.json").write_text(json.dumps(report))
+        (tmp_path / model / f"pretrained__{model}_my_quiz.jsonl").write_text(
+            json.dumps(rows, indent=2)
+        )
+    assert table(read_results(tmp_path)) == {"a": {"my_quiz/0": 1}, "b": {"my_quiz/0": 0}}
+
+
+def test_runs_with_other_settings_are_not_replaced_unsaid(tmp_path):
+    write_harness_run(tmp_path, "a", OLD, [0], **{"n-shot": {"my_sums": 0}})
+    write_harness_run(tmp_path, "a", NEW, [1], **{"n-shot": {"my_sums": 5}})
+    assert "other settings" in read_results(tmp_path).warnings[0]
+    assert not [end for _, end in outcomes(tmp_path) if isinstance(end, InputError)]
+    apart = read_results(tmp_path, where="run=all", expert=["expert", "setup"])
+    assert table(apart) == {"a/shots=0": {"my_sums/0": 0}, "a/shots=5": {"my_sums/0": 1}}
+
+
+def test_a_perplexity_is_not_averaged_with_accuracies(tmp_path):
+    results = {
+        "text": {"word_perplexity,none": 20},
+        "quiz": {"perplexity,none": 4, "acc,none": 0.5},
+    }
+    direction = {"text": {"word_perplexity": False}, "quiz": {"perplexity": False, "acc": True}}
+    report = {"results": results, "higher_is_better": direction, "versions": {}, "model_name": "a"}
+    (tmp_path / "results.json").write_text(json.dumps(report))
+    with pytest.raises(InputError, match="--drop text"):
+        read_results(tmp_path)
+    assert table(read_results(tmp_path, drop="text")) == {"a": {"quiz": 0.5}}
+    assert "--lower-is-better" in read_results(tmp_path, drop="quiz").warnings[0]
+
+
+def promptfoo_row(provider, test, question, score, reason=0):
+    return {
+        "provider": {"id": "api", "label": provider},
+        "prompt": {"raw": question, "label": "Ask"},
+        "promptIdx": ord(provider),
+        "testIdx": test,
+        "testCase": {"vars": {"q": question}},
+        "score": score,
+        "success": score > 0,
+        "failureReason": reason,
+        "error": "why" if reason else None,
+    }
+
+
+@pytest.mark.parametrize("as_lines", [False, True])
+def test_promptfoo_errors_are_missing_and_failed_assertions_are_scores(tmp_path, as_lines):
+    rows = [
+        promptfoo_row("b", 2, "y", 0, reason=2),
+        promptfoo_row("a", 0, "x", 0.5),
+        promptfoo_row("a", 1, "x", 1),
+        promptfoo_row("a", 2, "y", 0, reason=1),
+        promptfoo_row("b", 0, "x", 1),
+    ]
+    whole = json.dumps({"results": {"version": 3, "results": rows}}, indent=1)
+    (tmp_path / "out").write_text("\n".join(map(json.dumps, rows)) if as_lines else whole)
+    results = read_results(tmp_path / "out", missing="keep")
+    assert table(results) == {"[a] Ask": {"q=x": 0.75, "q=y": 0}, "[b] Ask": {"q=x": 1}}
+    assert read_results(tmp_path / "out", missing="keep", score="success").means[0, 0] == 1
+
+
+def test_a_tools_file_with_a_broken_field_is_refused_cleanly(tmp_path):
+    log = {"eval": {"task": "t", "model": "m", "created": "now"}, "samples": [{"epoch": 1}]}
+    (tmp_path / "log.json").write_text(json.dumps(log))
+    with pytest.raises(InputError, match="Inspect AI, but a field is absent"):
+        read_results(tmp_path / "log.json")
+
+
+@pytest.fixture(scope="module")
+def inspect_logs(tmp_path_factory):
+    """Logs in both formats, written by Inspect AI itself with its mock model."""
+    inspect_ai = pytest.importorskip("inspect_ai")
+    from inspect_ai.dataset import Sample
+    from inspect_ai.log import write_eval_log
+    from inspect_ai.model import ModelOutput, ModelUsage, get_model
+    from inspect_ai.scorer import Score, includes, mean, scorer
+    from inspect_ai.solver import generate, solver
+
+    @solver
+    def fails_on_third():
+        async def solve(state, generate):
+            if state.sample_id == 3:
+                raise RuntimeError("timeout")
+            return state
+
+        return solve
+
+    @scorer(metrics={"short": [mean()]})
+    def style():
+        async def score(state, target):
+            return Score(value={"short": len(state.output.completion) < 4})
+
+        return score
+
+    def answering(text):
+        output = ModelOutput.from_content("mockllm", text)
+        # Without a usage, the mock would download a tokenizer to count with.
+        output.usage = ModelUsage(input_tokens=1, output_tokens=1, total_tokens=2)
+        return get_model(f"mockllm/{text}", custom_outputs=[output] * 6)
+
+    def no_network(*_):
+        raise AssertionError("the network was used")
+
+    folder = tmp_path_factory.mktemp("inspect")
+    samples = [Sample("Name a colour.", target=target) for target in ("red", "blue", "red")]
+    task = inspect_ai.Task(
+        samples, solver=[fails_on_third(), generate()], scorer=[includes(), style()], name="hues"
+    )
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(socket.socket, "connect", no_network)
+        for variable in "XDG_DATA_HOME", "XDG_CACHE_HOME":
+            patch.setenv(variable, str(folder / "home"))
+        logs = inspect_ai.eval(
+            task,
+            model=[answering("red"), answering("blue")],
+            epochs=2,
+            fail_on_error=False,
+            log_dir=str(folder / "eval"),
+            display="none",
+        )
+    for number, log in enumerate(logs):
+        write_eval_log(log, folder / "json" / f"{number}.json", format="json")
+    return folder
+
+
+@pytest.mark.parametrize("kind", ["eval", "json"])
+def test_logs_that_inspect_wrote(inspect_logs, kind):
+    with pytest.raises(InputError, match=r"missing .* 'hues/3'"):
+        read_results(inspect_logs / kind)
+    results = read_results(inspect_logs / kind, missing="drop-tasks")
+    assert table(results) == {
+        "mockllm/red": {"hues/1": 1, "hues/2": 0},
+        "mockllm/blue": {"hues/1": 0, "hues/2": 1},
+    }
+    assert (results.counts == 2).all()
+    short = read_results(inspect_logs / kind, missing="drop-tasks", score="style/short")
+    assert table(short)["mockllm/blue"] == {"hues/1": 0, "hues/2": 0}
+
+
+def test_several_logs_serve_compare_and_known(cli, inspect_logs):
+    logs = sorted((inspect_logs / "eval").glob("*.eval"))
+    given = ["--instance", logs[0], "--instance", logs[1], "--missing", "drop-tasks"]
+    code, _, errors = cli(
+        "compare", *given, "--agents", "uniform", "--runs", 1, "--budget", 50, "--tolerance", 0.5
+    )
+    assert (code, "Inspect AI" in errors) == (0, True)
+    for known in logs, inspect_logs / "eval":
+        asked = []
+
+        def score(expert, task, asked=asked):
+            asked.append(task)
+            return float(expert == "mockllm/red")
+
+        result = rank_agents.rank(
+            score,
+            ["mockllm/blue", "mockllm/red"],
+            ["hues/1", "hues/2", "hues/3"],
+            bounds=(0, 1),
+            fixed=True,
+            known=known,
+        )
+        assert (result.order[0], set(asked)) == ("mockllm/red", {"hues/3"})
+
+
+def test_a_grid_search_that_scikit_learn_ran(tmp_path):
+    pytest.importorskip("sklearn")
+    import pandas as pd
+    from sklearn.model_selection import GridSearchCV
+    from sklearn.tree import DecisionTreeClassifier
+
+    points = np.random.default_rng(0).random((60, 2))
+    search = GridSearchCV(
+        DecisionTreeClassifier(random_state=0),
+        {"max_depth": [1, 3]},
+        scoring=["accuracy", "f1"],
+        refit=False,
+        cv=3,
+        return_train_score=True,
+    )
+    found = search.fit(points, points[:, 0] > points[:, 1]).cv_results_
+    pd.DataFrame(found).to_csv(tmp_path / "cv.csv")
+    for source in found, pd.DataFrame(found), tmp_path / "cv.csv":
+        assert read_results(source).means.mean(axis=1) == pytest.approx(found["mean_test_accuracy"])
+        f1 = read_results(source, score="f1")
+        assert f1.means.mean(axis=1) == pytest.approx(found["mean_test_f1"])
+        assert ["max_depth" in name for name in f1.experts] == [True, True]
