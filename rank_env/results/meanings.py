@@ -29,8 +29,11 @@ QUALIFIERS = _vocabulary(
     "tasks dataset datasets games over across on human normalized normalised win rate best ranking"
 )
 # Alone, these may name an expert or a task. Beside a summary, they are summaries too.
-TALLIES = _vocabulary("ties draws losses min max best worst count")
+TALLIES = _vocabulary("tie ties draw draws loss losses min max best worst count")
 HINT_OF_SUMMARY = re.compile("|".join(sorted(SUMMARIES | {"win", "best"})), re.I)
+COMPARISON = re.compile(
+    r"p[ _-]?values?|w ?[/-] ?[td] ?[/-] ?l|wins?([ /_-]+(ties?|draws?|loss(es)?))*", re.I
+)
 GAINS = _vocabulary(
     "score accuracy acc correct reward return auc auroc passed pass success solved resolved f1 "
     "precision recall bleu rouge chrf em match map ndcg mrr iou miou dice r2 mcc elo win psnr ssim"
@@ -63,6 +66,8 @@ def mentions(name: str, vocabulary: frozenset[str]) -> bool:
 
 def is_summary(name: str) -> bool:
     """'Average_Rank' and '# wins' are; 'two-sum' and 'mean-teacher' are not."""
+    if COMPARISON.fullmatch(name):
+        return True
     if not HINT_OF_SUMMARY.search(name):
         return False
     parts = set(words(re.sub(r"\([^()]*\)", "", name.replace("#", " number "))))

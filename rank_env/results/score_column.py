@@ -1,5 +1,7 @@
 """Which column of a long table holds the scores, and which way they point."""
 
+import re
+
 import numpy as np
 
 from ..checks import InputError, listing
@@ -9,6 +11,7 @@ from .grid import text_of
 from .options import ReadOptions, suggest
 
 PLAIN_WORDS = ("score", "accuracy", "acc", "result", "value", "correct", "reward", "auc", "passed")
+FRACTION = re.compile(r"-?\d*[.,]0*[1-9]\d*%?")
 EARLY_SPLITS = frozenset(["train", "training", "val", "valid", "validation", "dev"])
 
 
@@ -19,7 +22,7 @@ def find(columns: Columns, free: list[int], naming: list[list[int]]) -> int:
     names = columns.names
     repeats = columns.numbering_repeats(free)
     candidates = [at for at in free if at not in repeats and _could_hold_scores(columns, at)]
-    labels = [at for at in free if meanings.is_label(names[at])]
+    labels = [at for at in free if holds_labels(columns, at)]
     if labels and not any(meanings.is_metric(names[at]) for at in candidates):
         scores = ""
         if labels[0] in candidates:
@@ -39,6 +42,13 @@ def find(columns: Columns, free: list[int], naming: list[list[int]]) -> int:
     if len(candidates) == 1:
         return candidates[0]
     raise InputError(_question(columns, candidates, naming))
+
+
+def holds_labels(columns: Columns, at: int) -> bool:
+    """Fractions are measurements, even under a name such as 'answer_relevancy'."""
+    if not meanings.is_label(columns.names[at]):
+        return False
+    return not (columns.holds_scores(at) and any(map(FRACTION.fullmatch, _sample(columns, at))))
 
 
 def _could_hold_scores(columns: Columns, at: int) -> bool:

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..checks import InputError, listing
-from . import gold, meanings, numbers, summaries
+from . import gold, meanings, numbers, score_column, summaries
 from .columns import EXPERT_WORDS, SAMPLE, TASK_WORDS, Columns, as_names, key
 from .grid import is_number
 from .options import ReadOptions, suggest
@@ -87,7 +87,8 @@ def read(columns: Columns, free: list[int], options: ReadOptions, notes: list[st
     if name_columns:
         read_scores = scores.reshape(size, -1)[read_rows]
         summaries.check_table(read_scores, row_names, names, options, notes)
-        gold.caution([columns.names[at] for at in name_columns], scores, notes)
+        of_experts = names[:1] if options.transpose else [columns.names[at] for at in name_columns]
+        gold.caution(of_experts, scores, notes)
     if any(map(meanings.is_loss, names[:SAMPLE])) and not options.lower_is_better:
         _caution_on_losses(names, notes)
     return replace(records, scores=scores)
@@ -161,8 +162,16 @@ def _refuse_long_table(
     metrics = [at for at in scored if meanings.is_metric(columns.names[at])]
     size = len(columns.grid.lines)
     tasks = [at for at in texts if 1 < len(columns.distinct(at)[1]) < size] or texts
+    labels = [at for at in data if score_column.holds_labels(columns, at)]
+    tasks = [at for at in tasks if at not in labels]
+    if tasks and len(labels) == 1 and not metrics:
+        raise InputError(
+            f"it looks like a row for each answer, to grade with --gold FILE. Name the columns, "
+            f"such as {suggest('expert', [columns.names[at] for at in name_columns])} "
+            f"{suggest('task', [columns.names[tasks[0]]])}"
+        )
     # Among many tasks, one may have a name like a metric's by chance.
-    if not (texts and scored) or (len(scored) > 1 and 5 * len(metrics) < len(scored)):
+    if not (tasks and scored) or (len(scored) > 1 and 5 * len(metrics) < len(scored)):
         return
     if is_number(columns.names[scored[0]]):
         raise InputError("its first row looks like scores: add --header-row 0")

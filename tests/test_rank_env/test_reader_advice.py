@@ -74,6 +74,8 @@ def test_gold_that_does_not_fit_is_refused(file, gold, cause):
         "Average_Rank,1.3,1.7,3",
         "# wins,2/3,1/3,0",
         "Avg. (all),.5,.5,.5",
+        "Win/Tie/Loss,2/0/1,1/0/2,0/0/3",
+        "p-value,.01,.2,.03",
         "z,.7,.6,.2",
         "z,1.33,1.67,3",
         "MB,70,7,9",
@@ -103,6 +105,14 @@ def test_known_passes_a_warning_on(file):
     path = file("model,task,loss\nx,a,1\ny,a,0\n")
     with pytest.warns(UserWarning, match="known: if less 'loss' is better"):
         rank_agents.rank(max, ["x", "y"], ["a"], bounds=(0, 1), fixed=True, known=path)
+
+
+def test_labels_are_told_by_their_values_too(file):
+    assert "--gold" in said(
+        file("WorkerId,HITId,Answer,Seconds\nv,h,1,5\nv,i,0,7\nw,h,1,3\nw,i,1,9")
+    )
+    assert "--gold" in said(file("question,worker1,worker2\nq,1,0\nr,0,0"), transpose=True)
+    assert "--gold" not in said(file("model,task,answer_relevancy\nx,a,0.3\ny,a,1"))
 
 
 def test_names_that_merely_hold_such_a_word_are_read(file):
