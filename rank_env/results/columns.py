@@ -60,6 +60,7 @@ RARER_TASK_WORDS = (
     "query",
 )
 REPEAT_WORDS = ("seed", "fold", "run", "repeat", "rep", "trial")
+REPEAT_NAME = re.compile(f"({'|'.join(REPEAT_WORDS)})(s|[ _]?(id|name))?")
 # What pandas, readr and R call a column without a name when they read it back.
 ROW_NUMBER_NAMES = ("unnamed: 0", "...1", "x")
 SAMPLE = 2_000
@@ -119,6 +120,8 @@ class Columns:
 
     def matching(self, given: str | Sequence[str]) -> list[int]:
         """Columns that have one of these names, in whole or in one row of the header."""
+        if not given:
+            return []
         levels = self.grid.levels
         known = self.names + [part for parts in levels.values() for part in parts]
         wanted = set(map(key, as_names(given, known)))
@@ -133,7 +136,7 @@ class Columns:
         return [
             at
             for at in among
-            if self.called(REPEAT_WORDS, [at])
+            if REPEAT_NAME.fullmatch(self._keys[at])
             or (self._keys[at] == "split" and self.holds_scores(at))
         ]
 
