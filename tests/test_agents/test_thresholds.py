@@ -59,9 +59,9 @@ def choice_holds(player, runs=60):
 
 
 def ranking_holds(player, runs=60):
-    played = answers(player, np.repeat([0.2, 0.5, 0.8], 2), runs, delta=0.3)
+    played = answers(player, np.repeat([0.2, 0.5, 0.8], 2), runs, delta=0.4)
     wrong = sum(a.certified and (np.diff(means[list(a.order)]) > 0).any() for a, means in played)
-    return within_delta(wrong, runs, 0.3)
+    return within_delta(wrong, runs, 0.4)
 
 
 def beats_hold(player, runs=60):
@@ -74,7 +74,7 @@ def beats_hold(player, runs=60):
 CHECKS = {
     "elimination": (elimination_holds, "log_threshold", -math.log(4 * DELTA)),
     "choice": (choice_holds, "log_threshold", -math.log(2 * 0.3)),
-    "ranking": (ranking_holds, "log_threshold", -math.log(2 * 0.3)),
+    "ranking": (ranking_holds, "log_threshold", -math.log(2 * 0.4)),
     "beats": (beats_hold, "log_report_threshold", -math.log(DELTA)),
 }
 CASES = [("elimination", player) for player in PLAYERS]

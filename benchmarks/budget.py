@@ -1,0 +1,163 @@
+"""`betting` on real tables: `python benchmarks/budget.py MEASURE RUNS FILE ...`.
+
+MEASURE is guess, certify, tolerance or newcomer. Every run shuffles the experts. Files with one
+score a cell are played as fixed; a MEASURE that ends in -noisy replays rows with replacement.
+"""
+
+import sys
+import tempfile
+import warnings
+from pathlib import Path
+
+import numpy as np
+from joblib import Parallel, delayed
+
+import rank_agents
+from rank_agents.betting import EvenBetting
+from rank_env import Problem, read_results
+from rank_env.oracles import Replay
+
+SHARES = (0.02, 0.05, 0.1, 0.2)
+RIVALS = ("halving", "successive-rejects", "ucb-e")
+TOP = {"goal": "top", "k": 3}
+
+
+def play(agent, results, seed, **question):
+    """(queries, whether the guess is right, whether it is certified and wrong)."""
+    rng, oracle, spent = np.random.default_rng(seed), Replay(results), 0
+    rows = rng.permutation(len(results.experts))
+    problem = Problem(*results.means.shape, bounds=results.bounds, **{"goal": "best"} | question)
+    run = agent.play(problem, rng)
+    try:
+        asked = next(run)
+        while True:
+            spent += asked.cost
+            asked = run.send(
+                oracle.totals(rng, None, asked.repeats, rows[asked.experts], asked.tasks)
+            )
+    except StopIteration as finished:
+        answer = finished.value
+    means, k = results.means.mean(axis=1)[rows][list(answer.order)], problem.n_chosen
+    right = means[:k].min() >= means[k:].max() - problem.tolerance - 1e-12
+    return spent, right, answer.certified and not right
+
+
+def repeated(runs, function, *arguments, **options):
+    jobs = (delayed(function)(*arguments, seed, **options) for seed in range(runs))
+    return np.array(Parallel(-1)(jobs), float)
+
+
+def ratio(tops, bottoms):
+    """The geometric mean over tables of a ratio of means, with its 95% interval."""
+    pairs = list(zip(tops, bottoms, strict=True))
+    mean = np.mean([np.log(top.mean() / bottom.mean()) for top, bottom in pairs])
+    variance = sum(each.var() / each.mean() ** 2 / len(each) for pair in pairs for each in pair)
+    margin = 1.96 * variance**0.5 / len(pairs)
+    return f"{np.exp(mean):.2f} ({np.exp(mean - margin):.2f} to {np.exp(mean + margin):.2f})"
+
+
+def guess(tables, runs, fixed, names=("betting", *RIVALS), **question):
+    for name in names:
+        agent = EvenBetting() if name == "even" else rank_agents.make(name)
+        rights = np.array(
+            [
+                [
+                    repeated(
+                        runs,
+                        play,
+                        agent,
+                        t,
+                        fixed=fixed,
+                        budget=int(share * t.scores.size),
+                        **question,
+                    )[:, 1].mean()
+                    for share in SHARES
+                ]
+                for t in tables.values()
+            ]
+        )
+        margins = 1.96 * np.sqrt((rights * (1 - rights)).sum(axis=0) / runs) / len(rights)
+        print(
+            name,
+            *(f"{m:.1%} ± {e:.1%}" for m, e in zip(rights.mean(0), margins, strict=True)),
+            flush=True,
+        )
+
+
+def certify(tables, runs, fixed, **question):
+    costs = []
+    for name, table in tables.items():
+        agents = rank_agents.make("betting"), EvenBetting()
+        new, even = (
+            repeated(runs, play, a, table, fixed=fixed, budget=10**7, **question) for a in agents
+        )
+        costs.append((new[:, 0], even[:, 0]))
+        print(
+            f"{name}: {new[:, 0].mean():,.0f} queries, {new[:, 2].sum():.0f} wrong; even rounds "
+            f"{even[:, 0].mean():,.0f}; ratio {ratio(*zip(costs[-1]))}; table {table.means.size:,}",
+            flush=True,
+        )
+    print("over even rounds:", ratio(*zip(*costs, strict=True)))
+
+
+def tolerance(tables, runs, fixed):
+    agent = rank_agents.make("betting")
+
+    def costs(value):
+        return [
+            repeated(runs, play, agent, t, fixed=fixed, tolerance=value)[:, 0]
+            for t in tables.values()
+        ]
+
+    exact = costs(0)
+    for value in 0.001, 0.01, 0.05:
+        tolerant = costs(value)
+        worst = max(a.mean() / b.mean() for a, b in zip(tolerant, exact, strict=True))
+        print(f"tolerance {value}: {ratio(tolerant, exact)}, worst {worst:.2f}", flush=True)
+
+
+def one_more(results, size, known, fixed, seed):
+    """The queries for one more expert, and those of starting over."""
+    warnings.simplefilter("ignore")
+    rng, oracle = np.random.default_rng(seed), Replay(results)
+    experts = rng.permutation(len(results.experts))[: size + 1].tolist()
+
+    def score(expert, tasks):
+        ones = np.ones(len(tasks), np.int64)
+        return oracle.totals(rng, None, ones, expert * ones, np.array(tasks))
+
+    def rank(among, **options):
+        settings = {"goal": "best", "fixed": fixed, "seed": seed, "batched": True, "budget": 10**6}
+        return rank_agents.rank(
+            score, among, range(len(results.tasks)), **settings, **options
+        ).queries
+
+    if known:
+        table = np.vstack([results.means[experts[:-1]], np.full(len(results.tasks), np.nan)])
+        return rank(experts, known=table), rank(experts)
+    with tempfile.TemporaryDirectory() as folder:
+        before = rank(experts[:-1], journal=Path(folder) / "study")
+        return rank(experts, journal=Path(folder) / "study", extend=True) - before, rank(experts)
+
+
+def newcomer(tables, runs, fixed):
+    for title, size, known in ("known table of 30", 30, True), ("finished study of 11", 11, False):
+        for name, table in tables.items():
+            if len(table.experts) > size and (fixed or not known):
+                more, anew = repeated(runs, one_more, table, size, known, fixed).T
+                print(f"{title}, {name}: {ratio([more], [anew])}", flush=True)
+
+
+MEASURES = {
+    "guess": guess,
+    "guess-top": lambda *given: guess(*given, ("betting", "even", *RIVALS[:2]), **TOP),
+    "certify": certify,
+    "certify-top": lambda *given: certify(*given, **TOP),
+    "tolerance": tolerance,
+    "newcomer": newcomer,
+}
+
+if __name__ == "__main__":
+    measure, runs, *files = sys.argv[1:]
+    read = {Path(file).stem: read_results(file) for file in files}
+    MEASURES[measure.removesuffix("-noisy")](read, int(runs), not measure.endswith("-noisy"))
