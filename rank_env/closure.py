@@ -18,5 +18,10 @@ def add_closed(beats: Bools, winners: Ints, losers: Ints) -> bool:
 
 def agreeing_order(beats: Bools, position: Ints) -> Ints:
     """Sort by (..., n) `position`, moving each expert behind all who beat it in closed `beats`."""
-    behind = np.maximum(position, (beats * position[..., None]).max(axis=-2))
-    return np.lexsort([beats.sum(axis=-2), behind])
+    behind = np.maximum(position, (beats * position[..., None].astype(np.int16)).max(axis=-2))
+    return np.lexsort([count(beats, axis=-2), behind])
+
+
+def count(claims: Bools, axis: int) -> Ints:
+    """Sums in 16 bits, which hold any number of experts and are several times as fast."""
+    return np.asarray(claims.view(np.int8).sum(axis=axis, dtype=np.int16), np.int64)

@@ -1,6 +1,7 @@
 """The sums S and V that certify: they pair only scores of the same round and task."""
 
 from collections import OrderedDict
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -22,6 +23,26 @@ class Scored(NamedTuple):
     values: Floats
 
 
+class _Log:
+    """One expert's scores, keyed by round and task so that only one round's can match."""
+
+    def __init__(self) -> None:
+        self._keys, self._values, self._size = np.empty(0, np.int64), np.empty((3, 0)), 0
+
+    def extend(self, keys: Ints, values: Floats) -> None:
+        end = self._size + len(keys)
+        if end > len(self._keys):
+            more = end + end // 4 - len(self._keys)
+            self._keys = np.append(self._keys, np.empty(more, np.int64))
+            self._values = np.hstack([self._values, np.empty((3, more))])
+        self._keys[self._size : end], self._values[:, self._size : end] = keys, values
+        self._size = end
+
+    def since(self, key: int) -> tuple[Ints, Floats]:
+        first = self._keys[: self._size].searchsorted(key)
+        return self._keys[first : self._size], self._values[:, first : self._size]
+
+
 class PairedSums:
     """Keeps every round, so that a pair that opens late has all the evidence it has earned.
 
@@ -32,17 +53,21 @@ class PairedSums:
         self._n, self._d = problem.n_experts, problem.n_tasks
         self._bounded = evidence.uses_variance(problem)
         self._first_cells = np.arange(self._n + 1) * self._d
-        self._rounds: list[Scored] = []
-        self._starts: list[list[int]] = []
+        self._logs = [_Log() for _ in range(self._n)]
+        self._n_rounds = 0
         self._kept: OrderedDict[tuple[int, int], tuple[int, Floats]] = OrderedDict()
 
     def add(self, scored: Scored) -> None:
-        self._rounds.append(scored)
-        self._starts.append(scored.cells.searchsorted(self._first_cells).tolist())
+        keys = self._n_rounds * self._d + scored.cells % self._d
+        starts = scored.cells.searchsorted(self._first_cells).tolist()
+        for log, (start, end) in zip(self._logs, pairwise(starts), strict=True):
+            if start < end:
+                log.extend(keys[start:end], scored.values[:, start:end])
+        self._last, self._n_rounds = scored, self._n_rounds + 1
 
     def latest(self, a: Ints, b: Ints) -> Floats:
         """(2, pairs, d): what the last round adds to S and V of "a is better than b"."""
-        cells, values = self._rounds[-1]
+        cells, values = self._last
         table = np.zeros((3, self._n, self._d))
         table.reshape(3, -1)[:, cells] = values
         return self._step(table[:, a], table[:, b])
@@ -54,7 +79,7 @@ class PairedSums:
         for row, pair in enumerate(pairs):
             seen, sums = self._kept.pop(pair, (0, result[:, row]))
             result[:, row] = sums = sums + self._since(seen, *pair)
-            self._kept[pair] = len(self._rounds), sums
+            self._kept[pair] = self._n_rounds, sums
         while len(self._kept) > KEPT_PER_EXPERT * self._n:
             self._kept.popitem(last=False)
         result[0, a > b] *= -1
@@ -66,21 +91,16 @@ class PairedSums:
         return np.stack([self._since(0, *pair) for pair in pairs], axis=1)
 
     def _since(self, first: int, a: int, b: int) -> Floats:
-        if first == len(self._rounds):
-            return np.zeros((2, self._d))
-        (keys_a, values_a), (keys_b, values_b) = self._cells_of(a, first), self._cells_of(b, first)
-        _, at_a, at_b = np.intersect1d(keys_a, keys_b, assume_unique=True, return_indices=True)
-        step = self._step(values_a[:, at_a], values_b[:, at_b])
-        return np.array([np.bincount(keys_a[at_a] % self._d, part, self._d) for part in step])
-
-    def _cells_of(self, expert: int, first: int) -> tuple[Ints, Floats]:
-        """One expert's scores, keyed by round and task so that only one round's can match."""
-        spans = [slice(starts[expert], starts[expert + 1]) for starts in self._starts[first:]]
-        parts = list(zip(self._rounds[first:], spans, strict=True))
-        rounds = np.arange(len(spans)).repeat([span.stop - span.start for span in spans])
-        tasks = np.concatenate([scored.cells[span] for scored, span in parts]) % self._d
-        values = np.concatenate([scored.values[:, span] for scored, span in parts], axis=1)
-        return rounds * self._d + tasks, values
+        (keys_a, values_a), (keys_b, values_b) = (
+            self._logs[expert].since(first * self._d) for expert in (a, b)
+        )
+        # Both are sorted, so there is no need for the sort of `intersect1d`.
+        at_b = keys_b.searchsorted(keys_a)
+        at_a = np.flatnonzero(np.append(keys_b, -1)[at_b] == keys_a)
+        at_b = at_b[at_a]
+        step = self._step(values_a.take(at_a, axis=1), values_b.take(at_b, axis=1))
+        tasks = keys_a[at_a] % self._d
+        return np.array([np.bincount(tasks, part, self._d) for part in step], np.float64)
 
     def _step(self, a: Floats, b: Floats) -> Floats:
         if self._bounded:

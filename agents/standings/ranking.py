@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.sparse.csgraph import connected_components
 
-from rank_env import Problem
+from rank_env import Problem, closure
 from rank_env.arrays import Bools, Ints
 
 from .rule import Rule
@@ -82,7 +82,7 @@ def cuts(beats: Bools) -> Ints:
 
     The first p experts beat all the rest just when their wins less their losses reach p (n - p).
     """
-    margin = beats.sum(axis=1) - beats.sum(axis=0)
+    margin = closure.count(beats, axis=1) - closure.count(beats, axis=0)
     order, p = np.argsort(-margin), np.arange(1, len(beats) + 1)
     cut = margin[order].cumsum() == p * (len(beats) - p)
     return np.asarray((cut.cumsum() - cut)[order.argsort()])
