@@ -1,7 +1,5 @@
 """The players of active-rank, and live ranking."""
 
-from rank_env import moved
-
 from .live.gating import GateResult, gate
 from .live.ranking import rank
 from .live.result import Result
@@ -22,12 +20,3 @@ __all__ = [
     "rank",
     "trained",
 ]
-
-moved.forward(
-    __name__,
-    {
-        "betting.fixed": "betting.even.fixed",
-        "betting.noisy": "betting.even.noisy",
-        "betting.wagers": "betting.even.wagers",
-    },
-)

@@ -4,10 +4,10 @@ import numpy as np
 
 from rank_env import Answer, Problem, Queries, evidence
 from rank_env.arrays import Floats, Ints
+from rank_env.standings import Standings
 
 from .error_bars import ErrorBars, from_rows
 from .race import Race, Round
-from .standings import Standings
 
 GROWTH = 0.02
 # Past this many scores a task, a whole sweep overshoots by less than drawing tasks wastes.

@@ -9,9 +9,9 @@ from rank_env import Agent, Answer, InputError, Problem, Queries
 from rank_env.arrays import Floats, Ints
 from rank_env.checks import MAX_SCORE
 from rank_env.messages import Play
+from rank_env.standings import Standings
 
 from .error_bars import ErrorBars
-from .standings import Standings
 
 MIN_ROUND = 8
 

@@ -3,7 +3,7 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from . import ladder
+from . import ladder, moved
 from .agent import Agent, Guarantee
 from .checks import InputError
 from .envs.policy import AgentPolicy
@@ -15,9 +15,9 @@ from .problem import Problem
 from .results.table import Results
 
 if TYPE_CHECKING:
+    from .harness.comparing import compare, sweep
     from .harness.scoring import scorecard
     from .harness.statistics import paired_ratios, summarize
-    from .harness.study import compare, sweep
     from .results.reader import read_results
 
 __all__ = [
@@ -42,9 +42,9 @@ __all__ = [
 
 # These need pandas or scipy, which a Gymnasium user should not wait for.
 _LAZY = {
-    "compare": ".harness.study",
+    "compare": ".harness.comparing",
     "scorecard": ".harness.scoring",
-    "sweep": ".harness.study",
+    "sweep": ".harness.comparing",
     "summarize": ".harness.statistics",
     "paired_ratios": ".harness.statistics",
     "read_results": ".results.reader",
@@ -58,3 +58,4 @@ def __getattr__(name: str) -> Any:
 
 
 ladder.register()
+moved.install()

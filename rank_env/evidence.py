@@ -10,6 +10,7 @@ For every gap h > 0, in units of sigma, exp(h S - h² V / 2) is such a process.
 
 import math
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
@@ -34,6 +35,20 @@ LARGEST_SHARE, SHARE_RATIO = 0.45, 6.0
 # Capping a likelihood only lowers the evidence, and keeps it finite.
 LOG_CAP = 600.0
 CHUNK = 2**16
+
+
+class Prior(NamedTuple):
+    """Weights that add up to at most 1 over the terms of `log_monotone_evidence`, for one d.
+
+    Attributes:
+        log_dense: (gaps,): of "every task has this gap".
+        odds: (shares,): p / (1 - p), for "each task has the gap with probability p".
+        log_sparse: (gaps, shares): of those, times P(no task has it) / P(some task has).
+    """
+
+    log_dense: Floats
+    odds: Floats
+    log_sparse: Floats
 
 
 def log_threshold(problem: Problem) -> float:
@@ -83,22 +98,24 @@ def log_mean_evidence(lead: Floats, variance: Floats) -> Floats:
 
 
 def log_monotone_evidence(
-    lead: Floats, variance: Floats, prune: bool = True
+    lead: Floats, variance: Floats, prune: bool = True, prior: Prior | None = None
 ) -> tuple[Floats, Floats]:
     """The mixture over a gap and the share of tasks that have it, from (pairs, d) sums.
 
     Returns the log evidence, (pairs, 2), for "the first is better" and for the reverse; and
     (pairs, d) the posterior mean of each task's squared gap, which says where to sample.
     With `prune`, gaps that matter to none of the pairs are left out, which is faster.
+    Any `prior` will do that was fixed before the first score.
     """
     pairs, d = lead.shape
+    prior = default_prior(d) if prior is None else prior
     step = max(1, CHUNK // (d * 64))
     if pairs <= step:
-        return _mix(lead, variance, prune)
+        return _mix(lead, variance, prune, prior)
     log_evidence, promise = np.empty((pairs, 2)), np.empty((pairs, d))
     for start in range(0, pairs, step):
         rows = slice(start, start + step)
-        log_evidence[rows], promise[rows] = _mix(lead[rows], variance[rows], prune)
+        log_evidence[rows], promise[rows] = _mix(lead[rows], variance[rows], prune, prior)
     return log_evidence, promise
 
 
@@ -109,13 +126,18 @@ def log_sum_exp(terms: Floats) -> Floats:
 
 
 @lru_cache(maxsize=64)
-def _share_prior(d: int) -> tuple[Floats, Floats]:
-    """The odds p / (1 - p) of each share p, and log(weight x P(no gap) / P(some gap))."""
+def default_prior(d: int) -> Prior:
     count = round(math.log(max(LARGEST_SHARE * d, 1), SHARE_RATIO)) + 1
     shares = np.geomspace(min(1 / d, LARGEST_SHARE), LARGEST_SHARE, count)
+    log_shares = math.log((1 - DENSE_WEIGHT) / count) + log_odds_of_none(shares, d)
+    log_sparse = LOG_SPARSE_GAP_PRIOR[:, None] + log_shares
+    return Prior(LOG_GAP_PRIOR + math.log(DENSE_WEIGHT), shares / (1 - shares), log_sparse)
+
+
+def log_odds_of_none(shares: Floats, d: int) -> Floats:
+    """log(P(no task has the gap) / P(some task has))."""
     log_none = d * np.log1p(-shares)
-    log_weight = math.log((1 - DENSE_WEIGHT) / count)
-    return shares / (1 - shares), log_weight + log_none - np.log(-np.expm1(log_none))
+    return np.asarray(log_none - np.log(-np.expm1(log_none)))
 
 
 def _live_gaps(lead: Floats, variance: Floats) -> slice:
@@ -133,21 +155,20 @@ def _live_gaps(lead: Floats, variance: Floats) -> slice:
     return slice(first, max(last, first + 1))
 
 
-def _mix(lead: Floats, variance: Floats, prune: bool) -> tuple[Floats, Floats]:
+def _mix(lead: Floats, variance: Floats, prune: bool, prior: Prior) -> tuple[Floats, Floats]:
     pairs, d = lead.shape
     live = _live_gaps(lead, variance) if prune else slice(None)
-    gaps, log_prior = GAPS[live], LOG_GAP_PRIOR[live]
-    odds, log_share_prior = _share_prior(d)
+    gaps = GAPS[live]
 
     # Axes: pair, direction, gap, share, task.
     bets = _SIGNED_GAPS[:, live] * lead[:, None, None]
     bets -= _HALF_SQUARES[live] * variance[:, None, None]
-    dense = bets.sum(axis=-1) + (log_prior + math.log(DENSE_WEIGHT))
+    dense = bets.sum(axis=-1) + prior.log_dense[live]
     # The floor keeps exp fast and the logs finite. It adds less than rounding does.
     likelihood = np.exp(np.maximum(np.minimum(bets, LOG_CAP, out=bets), -60, out=bets), out=bets)
-    task_odds = likelihood[..., None, :] * odds[:, None]
+    task_odds = likelihood[..., None, :] * prior.odds[:, None]
     growth = np.log1p(task_odds).sum(axis=-1)
-    with_zero = growth + (LOG_SPARSE_GAP_PRIOR[live, None] + log_share_prior)
+    with_zero = growth + prior.log_sparse[live]
     # The term in which no task has a gap never grows, so its weight goes to the others.
     sparse = with_zero + np.log(-np.expm1(-growth))
     terms = np.concatenate([dense, sparse.reshape(pairs, 2, -1)], axis=-1)

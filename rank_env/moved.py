@@ -2,27 +2,32 @@
 
 import importlib
 import sys
-from collections.abc import Mapping
 from importlib.machinery import ModuleSpec
 from types import ModuleType
 from typing import Any
 
+NEW_PATHS = {
+    "rank_agents.betting.fixed": "rank_agents.betting.even.fixed",
+    "rank_agents.betting.noisy": "rank_agents.betting.even.noisy",
+    "rank_agents.betting.wagers": "rank_agents.betting.even.wagers",
+    "rank_agents.standings": "rank_env.standings",
+    "rank_env.envs.episode": "rank_env.envs.single",
+    "rank_env.envs.episodes": "rank_env.envs.arrayed",
+    "rank_env.harness.study": "rank_env.harness.comparing",
+    "rank_env.reports.study": "rank_env.reports.comparison",
+}
+
 
 class _Forwarder:
-    def __init__(self, new_paths: Mapping[str, str]) -> None:
-        self._new_paths = new_paths
-
     def find_spec(self, name: str, path: Any = None, target: Any = None) -> ModuleSpec | None:
-        return ModuleSpec(name, self) if name in self._new_paths else None  # type: ignore[arg-type]
+        return ModuleSpec(name, self) if name in NEW_PATHS else None  # type: ignore[arg-type]
 
     def create_module(self, spec: ModuleSpec) -> None:
         """Python's empty module will do, as `exec_module` replaces it."""
 
     def exec_module(self, module: ModuleType) -> None:
-        sys.modules[module.__name__] = importlib.import_module(self._new_paths[module.__name__])
+        sys.modules[module.__name__] = importlib.import_module(NEW_PATHS[module.__name__])
 
 
-def forward(package: str, new_names: Mapping[str, str]) -> None:
-    """Importing `package.old` gives `package.new`."""
-    paths = {f"{package}.{old}": f"{package}.{new}" for old, new in new_names.items()}
-    sys.meta_path.append(_Forwarder(paths))
+def install() -> None:
+    sys.meta_path.append(_Forwarder())

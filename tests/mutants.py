@@ -13,10 +13,10 @@ from pathlib import Path
 
 ROOT = Path(__file__).parents[1]
 THRESHOLDS = "test_thresholds.py::test_errors_stay_within_delta"
-STANDINGS = "standings/__init__.py"
+STANDINGS = "rank_env/standings/__init__.py"
 FOUR_TIMES = " + np.log(4)"
 
-# The file in agents/, its text, the text that replaces it, and the tests that must notice.
+# The file, its text, the text that replaces it, and the tests that must notice.
 MUTANTS = {
     "every threshold at 2 delta": (
         STANDINGS,
@@ -31,31 +31,31 @@ MUTANTS = {
         f"{THRESHOLDS}[beats-borda]",
     ),
     "adaptive eliminates at 4 delta": (
-        "adaptive/race.py",
+        "rank_agents/adaptive/race.py",
         "rule_out(experts, both_ways[:, 0]",
         "rule_out(experts, both_ways[:, 0]" + FOUR_TIMES,
         f"{THRESHOLDS}[elimination-adaptive]",
     ),
     "borda eliminates at 4 delta": (
-        "mean_race.py",
+        "rank_agents/mean_race.py",
         "log_mean_evidence(*self._sums[:2, -1, losers])",
         "log_mean_evidence(*self._sums[:2, -1, losers])" + FOUR_TIMES,
         f"{THRESHOLDS}[elimination-borda]",
     ),
     "betting eliminates at 4 delta": (
-        "betting/wealth.py",
+        "rank_agents/betting/wealth.py",
         "rule_out(b, self.not_best[b]",
         "rule_out(b, self.not_best[b]" + FOUR_TIMES,
         f"{THRESHOLDS}[elimination-betting]",
     ),
     "fixed betting eliminates at 4 delta": (
-        "betting/wealth.py",
+        "rank_agents/betting/wealth.py",
         "rule_out(b, self.not_best[b]",
         "rule_out(b, self.not_best[b]" + FOUR_TIMES,
         f"{THRESHOLDS}[elimination-betting-fixed]",
     ),
     "intervals without a union": (
-        "betting/intervals.py",
+        "rank_agents/betting/intervals.py",
         "math.log(4 * n / delta)",
         "math.log(1 / delta)",
         "test_error_bars.py::test_they_hold_together_at_every_moment",
@@ -65,12 +65,14 @@ MUTANTS = {
 
 def survives(file, old, new, tests):
     with tempfile.TemporaryDirectory() as folder:
-        shutil.copytree(ROOT / "agents", package := Path(folder) / "rank_agents")
-        source = (package / file).read_text(encoding="utf-8")
+        copy = Path(folder)
+        shutil.copytree(ROOT / "agents", copy / "rank_agents")
+        shutil.copytree(ROOT / "rank_env", copy / "rank_env")
+        source = (copy / file).read_text(encoding="utf-8")
         if source.count(old) != 1:
             sys.exit(f"{file} no longer holds {old!r} once")
-        (package / file).write_text(source.replace(old, new), encoding="utf-8")
-        command = [sys.executable, "-m", "pytest", "-xq", f"tests/test_agents/{tests}"]
+        (copy / file).write_text(source.replace(old, new), encoding="utf-8")
+        command = [sys.executable, "-P", "-m", "pytest", "-xq", f"tests/test_agents/{tests}"]
         environment = os.environ | {"PYTHONPATH": folder}
         done = subprocess.run(command, cwd=ROOT, env=environment, capture_output=True, text=True)
     if done.returncode and "assert" not in done.stdout:

@@ -25,7 +25,12 @@ ALIKE = 0.45
 
 
 def plan(
-    promise: Floats, rate: Floats, paired: Floats, min_round: int, rng: np.random.Generator
+    promise: Floats,
+    rate: Floats,
+    paired: Floats,
+    min_round: int,
+    rng: np.random.Generator,
+    pace: float = 1.0,
 ) -> Floats:
     """(pairs, d) scores that each pair wants of both its experts, the best tasks first.
 
@@ -44,7 +49,7 @@ def plan(
     coarse = max(1, index.size / SMALL_PROBLEM) ** 0.17 * spent
     informative = ROUND_INFORMATION / ((promise * rate).max(axis=1, keepdims=True) + 1e-300)
     size = np.minimum(np.maximum(informative, MIN_GROWTH * coarse), MAX_GROWTH * spent)
-    size = np.maximum(np.minimum(size, np.maximum(near_top, FLOOR_GROWTH * coarse)), least)
+    size = np.maximum(pace * np.minimum(size, np.maximum(near_top, FLOOR_GROWTH * coarse)), least)
 
     if pairs > 1:
         # Among equals all pairs follow one order, so that their scores serve each other.

@@ -1,14 +1,15 @@
 """One run of `adaptive`."""
 
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from rank_env import Answer, Problem, Queries, evidence
 from rank_env.arrays import Floats, Ints
+from rank_env.standings import Claims, Standings
 
 from ..race import Race, Round
-from ..standings import Claims, Standings
 from . import allocation
 from .paired_sums import PairedSums, Scored
 from .pooled import Pooled
@@ -19,8 +20,14 @@ PAIR_MARGIN, ELIMINATION_MARGIN = 0.5, 2.5
 
 
 class Hunches(NamedTuple):
-    """A row for each open pair: the log odds of its order, and each task's promise and rate."""
+    """A row for each open pair.
 
+    Attributes:
+        log_evidence, log_odds: of its likelier order; and of its present order over the reverse.
+        promise, rate: for each task, the squared gap to expect, and what a score adds to V.
+    """
+
+    log_evidence: Floats
     log_odds: Floats
     promise: Floats
     rate: Floats
@@ -33,8 +40,12 @@ class MonotoneRace(Race):
     chooses where to sample and when to test. What certifies comes from `PairedSums`.
     """
 
-    def __init__(self, problem: Problem) -> None:
+    # Rounds are this many times their usual size.
+    pace = 1.0
+
+    def __init__(self, problem: Problem, prior: evidence.Prior | None = None) -> None:
         super().__init__(problem, Standings(problem, tolerant=False))
+        self._evidence = partial(evidence.log_monotone_evidence, prior=prior)
         self._pooled, self._paired = Pooled(problem), PairedSums(problem)
         self._order = np.arange(problem.n_experts)
         # S and V of the claims "k is not the best", each against its rival of the round.
@@ -44,9 +55,8 @@ class MonotoneRace(Race):
     def propose(self, rng: np.random.Generator) -> Round | None:
         (a, b), pooled = self._open, self._pooled
         paired = np.minimum(pooled.counts[a], pooled.counts[b])
-        wanted = allocation.plan(
-            self._hunches.promise, self._hunches.rate, paired, self.min_round, rng
-        )
+        promise, rate = self._priorities(paired), self._hunches.rate
+        wanted = allocation.plan(promise, rate, paired, self.min_round, rng, self.pace)
         shared = allocation.share(wanted, a, b, self.problem.n_experts, equal=pooled.bounded)
         repeats = allocation.affordable(shared, self.left)
         experts, tasks = repeats.nonzero()
@@ -74,8 +84,12 @@ class MonotoneRace(Race):
             # These pairs serve the report only, so they are tested no sooner than now.
             order = self.standings.consistent(self._order)
             a, b = np.full(len(order) - 1, order[0]), order[1:]
-            report = _both_ways(a, b, self._paired.rebuilt(a, b))
+            report = self._both_ways(a, b, self._paired.rebuilt(a, b))
         return self.standings.answer(self._guess(), report)
+
+    def _priorities(self, paired: Floats) -> Floats:
+        """(open pairs, d): where to sample, on the scale of a squared gap."""
+        return self._hunches.promise
 
     def _guess(self) -> Ints:
         if (
@@ -114,7 +128,7 @@ class MonotoneRace(Race):
         """Form the hunches of these pairs, and test those that come close."""
         standings = self.standings
         lead, variance, rate = self._pooled.sums(a, b)
-        hunch, promise = evidence.log_monotone_evidence(lead, variance)
+        hunch, promise = self._evidence(lead, variance)
         log_odds = hunch[:, 0] - hunch[:, 1]
         margin = ELIMINATION_MARGIN if standings.by_elimination else PAIR_MARGIN
         close = hunch.max(axis=1) > standings.log_threshold - margin
@@ -122,13 +136,17 @@ class MonotoneRace(Race):
             self._test_losers(np.unique(np.where(log_odds > 0, b, a)[close]))
         elif close.any():
             self._test_pairs(a[close], b[close])
-        return Hunches(log_odds, promise, rate)
+        return Hunches(hunch.max(axis=1), log_odds, promise, rate)
 
     def _test_pairs(self, a: Ints, b: Ints) -> None:
-        self.standings.record(*_both_ways(a, b, self._paired.sums(a, b)))
+        self.standings.record(*self._both_ways(a, b, self._paired.sums(a, b)))
+
+    def _both_ways(self, a: Ints, b: Ints, sums: Floats) -> Claims:
+        log_evidence, _ = self._evidence(*sums)
+        return np.concatenate([a, b]), np.concatenate([b, a]), log_evidence.T.ravel()
 
     def _test_losers(self, experts: Ints) -> None:
-        both_ways, _ = evidence.log_monotone_evidence(*self._not_best[:, experts])
+        both_ways, _ = self._evidence(*self._not_best[:, experts])
         self.standings.rule_out(experts, both_ways[:, 0])
 
     def _pairs_to_settle(self) -> tuple[Ints, Ints]:
@@ -160,8 +178,3 @@ class MonotoneRace(Race):
         np.minimum.at(odds, a, self._hunches.log_odds)
         np.maximum.at(odds, b, -self._hunches.log_odds)
         self._order[places] = racing[np.argsort(-odds[racing], kind="stable")]
-
-
-def _both_ways(a: Ints, b: Ints, sums: Floats) -> Claims:
-    log_evidence, _ = evidence.log_monotone_evidence(*sums)
-    return np.concatenate([a, b]), np.concatenate([b, a]), log_evidence.T.ravel()

@@ -6,8 +6,7 @@ import numpy as np
 
 from rank_env import Agent, Answer, Problem, Queries, checks
 from rank_env.messages import Play
-
-from ..standings import Standings
+from rank_env.standings import Standings
 
 GROWTH = 0.02
 MAX_DUELS = 2**14

@@ -6,8 +6,8 @@ import numpy as np
 from scipy.special import log_ndtr
 
 from rank_env.arrays import Floats, Ints
+from rank_env.standings import Standings
 
-from ..standings import Standings
 from .field import Field
 from .table import Table
 from .wealth import Wealth

@@ -4,10 +4,10 @@ import numpy as np
 
 from rank_env import Answer, Problem
 from rank_env.arrays import Floats, Ints
+from rank_env.standings import Standings
 
 from ..error_bars import ErrorBars
 from ..race import Race, Round
-from ..standings import Standings
 from . import allocation, draws, intervals, sampling
 from .field import Field
 from .table import Table

@@ -3,8 +3,8 @@
 import numpy as np
 
 from rank_env.arrays import Bools, Floats, Ints
+from rank_env.standings import Standings
 
-from ..standings import Standings
 from .bets import ROUNDING, Bets
 from .draws import Scored
 from .field import Field

@@ -1,4 +1,4 @@
-"""PPO on the certified stop."""
+"""PPO on the certified stop, which goes on from checkpoints of format 1."""
 
 from typing import Any
 
@@ -11,7 +11,8 @@ from rank_env.world import World
 from .agent import Learned
 from .model import Model
 from .policy import SharedPolicy
-from .recipe import Recipe, Record, typical_complexity
+from .ppo_recipe import PPORecipe
+from .recipe import Record, typical_complexity
 from .vec_env import CertifiedVecEnv
 
 DEFAULT_FAMILY = {"family": "paper", "n_experts": 2, "n_tasks": 10}
@@ -26,7 +27,7 @@ LAM = 0.9
 BUDGET_MULTIPLE = 8
 
 
-class CertifiedRecipe(Recipe):
+class CertifiedRecipe(PPORecipe):
     default_steps, learning_rate = 6_000_000, 3e-3
 
     def __init__(self, settings: dict[str, Any], seed: int, envs: int, rollout: int) -> None:

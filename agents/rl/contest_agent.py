@@ -1,4 +1,4 @@
-"""`ppo`: a learned sampling rule under the certified stop."""
+"""`ppo` as journals of format 1 met it. They replay it from its seed, so it must not change."""
 
 from pathlib import Path
 
@@ -9,8 +9,9 @@ from rank_env.arrays import Floats, Ints
 from rank_env.envs.contest import FEATURES, Contest
 from rank_env.messages import Play
 
-from .model import SHIPPED, Model
+from .model import Model
 
+FIRST_SHIPPED = Path(__file__).with_name("ppo-v1.json")
 # A slot takes up to one comparison a round for this many tasks, among those near its best score.
 TASKS_PER_PICK, NEAR_BEST = 12, 1.0
 # A task that falls this far behind its pair's average count, in logs, is taken whatever its score.
@@ -18,15 +19,15 @@ TASKS_PER_PICK, NEAR_BEST = 12, 1.0
 STARVED = -3.0
 
 
-class Learned(Agent):
-    """Plays a `Model`, or the file that holds one. The guarantee does not depend on the model."""
+class ContestPlayer(Agent):
+    """Plays a `Model` under the certified stop."""
 
     name = "ppo"
     goals = ("ranking", "best")
     guarantee = Guarantee.MONOTONE
 
-    def __init__(self, model: Model | str | Path = SHIPPED) -> None:
-        self.model = model if isinstance(model, Model) else Model.load(model)
+    def __init__(self, model: Model) -> None:
+        self.model = model
 
     def check(self, problem: Problem) -> None:
         super().check(problem)

@@ -18,7 +18,8 @@ from rank_env.world import World
 from .free_agent import FreePlayer
 from .free_model import FreeModel
 from .free_policy import FreePolicy
-from .recipe import Recipe, Record, typical_complexity
+from .ppo_recipe import PPORecipe
+from .recipe import Record, typical_complexity
 from .vec_env import BatchedVecEnv
 
 # Training aims at this share of delta, so that a measured error rate seldom passes delta.
@@ -31,7 +32,7 @@ WORTH_MULTIPLE = 300
 STEPS_PER_TRIAL, FIRST_CAUTION, SEARCHES = 80, 3.0, ((4.0, 0.25), (1.5, 0.75))
 
 
-class FreeRecipe(Recipe):
+class FreeRecipe(PPORecipe):
     default_steps, learning_rate = 1_600_000, 3e-3
 
     def __init__(self, settings: dict[str, Any], seed: int, envs: int, rollout: int) -> None:

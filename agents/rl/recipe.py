@@ -1,10 +1,9 @@
 """What the training loop needs to know of an agent."""
 
 from abc import ABC, abstractmethod
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
-from stable_baselines3 import PPO
 
 from rank_env import InputError, Instance
 from rank_env.world import World
@@ -13,17 +12,34 @@ from rank_env.world import World
 Record = dict[str, Any]
 
 
-class Recipe(ABC):
-    """Holds a `learner` on the family that `settings` describe."""
+class Update(NamedTuple):
+    """Its steps, the queries of the episodes that ended in it, and how many of those failed."""
 
-    learner: PPO
+    steps: int
+    queries: list[int]
+    failures: int
+
+
+class Recipe(ABC):
+    """Trains on the family that `settings` describe.
+
+    Attributes:
+        module: what a checkpoint holds: a PyTorch module with an `optimizer`.
+    """
+
+    module: Any
     settings: dict[str, Any]
     default_steps: int
     learning_rate: float
 
+    def rate(self, share_done: float) -> float:
+        return self.learning_rate * max(1 - share_done, 0.02)
+
     @abstractmethod
-    def prepare(self, record: Record, share_done: float) -> None:
-        """Set what changes as training goes on, before an update."""
+    def seed(self, seed: int) -> None: ...
+
+    @abstractmethod
+    def update(self, record: Record, share_done: float) -> Update: ...
 
     @abstractmethod
     def export(self, record: Record) -> Any:

@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 import torch
-from stable_baselines3.common.callbacks import BaseCallback
 
 from rank_env import InputError, Oracle, checks
 from rank_env.identity import identity
@@ -16,13 +15,11 @@ from rank_env.storage import fingerprint
 from . import checkpoint
 from .certified_recipe import CertifiedRecipe
 from .free_recipe import FreeRecipe
+from .race_recipe import RaceRecipe
 from .recipe import Recipe, Record
 
-RECIPES: dict[str, type[CertifiedRecipe | FreeRecipe]] = {
-    "ppo": CertifiedRecipe,
-    "ppo-free": FreeRecipe,
-}
-DEFAULT_STEPS = CertifiedRecipe.default_steps
+RECIPES: dict[str, Any] = {"ppo": RaceRecipe, "ppo-free": FreeRecipe}
+DEFAULT_STEPS = RaceRecipe.default_steps
 ENVS, ROLLOUT = 256, 64
 
 Progress = Callable[[int, float | None], None]
@@ -42,12 +39,11 @@ def train(
     With `out`, the model and a checkpoint beside it are saved after every update, and the same
     call resumes from there. `on_progress` gets the steps so far and the latest mean queries.
     """
-    steps = (
-        default_steps(agent) if steps is None else checks.whole_number("steps", steps, 1, 10**12)
-    )
+    kind = _kind_of_recipe(agent, out)
+    steps = checks.whole_number("steps", kind.default_steps if steps is None else steps, 1, 10**12)
     seed = checks.whole_number("seed", seed, 0, 2**31)
     given = {name: value for name, value in settings.items() if value is not None}
-    recipe = RECIPES[checks.one_of("agent", agent, RECIPES)](given, seed, ENVS, ROLLOUT)
+    recipe: Recipe = kind(given, seed, ENVS, ROLLOUT)
     described = json.loads(json.dumps(recipe.settings, default=fingerprint))
     record: Record = {"agent": agent, "settings": described, "seed": seed, "steps": 0, "curve": []}
     if isinstance(given.get("noise"), Oracle):
@@ -56,7 +52,7 @@ def train(
         record = _resumed(Path(out), recipe, record)
     # A fresh stream for each stretch, so that resumed training does not meet the same episodes.
     stream = np.random.SeedSequence([seed, record["steps"]])
-    recipe.learner.set_random_seed(int(stream.generate_state(1)[0] // 2))
+    recipe.seed(int(stream.generate_state(1)[0] // 2))
 
     threads = torch.get_num_threads()
     # The networks are too small to gain from more, and lose badly on a busy machine.
@@ -66,7 +62,8 @@ def train(
             _update(recipe, record, record["steps"] / steps)
             model = recipe.export(record)
             if out is not None:
-                checkpoint.save(_checkpoint_of(Path(out)), recipe.learner.policy, record)
+                version = 1 if kind is CertifiedRecipe else checkpoint.VERSION
+                checkpoint.save(_checkpoint_of(Path(out)), recipe.module, record, version)
                 model.save(out)
             if on_progress is not None:
                 on_progress(record["steps"], record["curve"][-1][1] if record["curve"] else None)
@@ -78,21 +75,29 @@ def train(
     return player
 
 
-def default_steps(agent: str) -> int:
-    return RECIPES[checks.one_of("agent", agent, RECIPES)].default_steps
+def default_steps(agent: str, out: str | Path | None = None) -> int:
+    return int(_kind_of_recipe(agent, out).default_steps)
+
+
+def _kind_of_recipe(agent: str, out: str | Path | None) -> Any:
+    kind = RECIPES[checks.one_of("agent", agent, RECIPES)]
+    saved = None if out is None else _checkpoint_of(Path(out))
+    if (
+        agent == "ppo"
+        and saved is not None
+        and saved.exists()
+        and checkpoint.version_of(saved) == 1
+    ):
+        return CertifiedRecipe
+    return kind
 
 
 def _update(recipe: Recipe, record: Record, share_done: float) -> None:
-    learner, finished = recipe.learner, _FinishedEpisodes()
-    learner.lr_schedule = lambda _: recipe.learning_rate * max(1 - share_done, 0.02)
-    recipe.prepare(record, share_done)
-    size = learner.n_envs * learner.n_steps
-    learner.learn(size, finished, log_interval=10**9, reset_num_timesteps=False)
-    record["steps"] += size
-    if finished.queries:
-        mean = round(float(np.mean(finished.queries)), 1)
-        record["curve"].append([record["steps"], mean, len(finished.queries)])
-        record.setdefault("failures", []).append(finished.failures)
+    steps, queries, failures = recipe.update(record, share_done)
+    record["steps"] += steps
+    if queries:
+        record["curve"].append([record["steps"], round(float(np.mean(queries)), 1), len(queries)])
+        record.setdefault("failures", []).append(failures)
 
 
 def _checkpoint_of(out: Path) -> Path:
@@ -113,19 +118,5 @@ def _resumed(out: Path, recipe: Recipe, fresh: Record) -> Record:
                 f"{out} was trained with the {key} {record[key]}, not {fresh.get(key)}: "
                 "choose another --out"
             )
-    checkpoint.restore(saved, recipe.learner.policy)
+    checkpoint.restore(saved, recipe.module)
     return record
-
-
-class _FinishedEpisodes(BaseCallback):
-    def __init__(self) -> None:
-        super().__init__()
-        self.queries: list[int] = []
-        self.failures = 0
-
-    def _on_step(self) -> bool:
-        for info in self.locals["infos"]:
-            if "episode" in info:
-                self.queries.append(info["queries"])
-                self.failures += not info["is_success"]
-        return True

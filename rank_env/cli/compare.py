@@ -67,7 +67,7 @@ def sweep(
     reading: Group,
 ) -> None:
     """Compare agents across values of n, d, sparsity, gap, delta or another setting."""
-    from ..harness.study import grid
+    from ..harness.comparing import grid
 
     axes = dict(map(_axis, over))
     if len(axes) < len(over):
@@ -103,9 +103,9 @@ def _study(
     as_json: bool,
     skip_unsupported: bool = False,
 ) -> None:
+    from ..harness.comparing import execute
     from ..harness.plan import Plan
     from ..harness.statistics import summarize
-    from ..harness.study import execute
     from ..reports import tables
 
     if all(point.world.problem.bounds is None for point in points):

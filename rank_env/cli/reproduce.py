@@ -21,9 +21,9 @@ def reproduce(
 ) -> None:
     """Redraw the paper's two figures, and test its bounds and its error rate."""
     from ..harness import folder
+    from ..harness.comparing import execute
     from ..harness.experiments import experiments
     from ..harness.plan import Plan
-    from ..harness.study import execute
     from ..reports.reproduction import write_reproduction
 
     plans = {

@@ -9,20 +9,22 @@ import typer
 
 from ..checks import InputError
 from . import options
+from .compare import InstanceFile
+from .compare import _means as means_of
 from .options import Group, Json, Seed, grouped
 from .output import show, show_json
 
 Steps = Annotated[
     int | None,
     typer.Option(
-        help="Training steps in all; by default 6e6 for ppo and 1.6e6 for ppo-free.",
+        help="Training steps in all; by default 2.5e5 for ppo and 1.6e6 for ppo-free.",
         parser=options.count,
         metavar="COUNT",
     ),
 ]
 
 
-@grouped(world=options.FAMILY | options.QUESTION)
+@grouped(world=options.FAMILY | options.QUESTION, reading=options.READING)
 def train(
     *,
     out: Annotated[
@@ -32,22 +34,25 @@ def train(
     steps: Steps = None,
     seed: Seed = 0,
     world: Group,
+    instance: InstanceFile = None,
     as_json: Json = False,
+    reading: Group,
 ) -> None:
     """Train a learned agent.
 
-    ppo learns where to sample under the certified stop; by default on 2 experts and 10 tasks,
-    with the paper's gaps on 1 to 3 of them. ppo-free also learns when to stop and what to
-    declare, with no guarantee; by default on the problem of ActiveRank-v0.
+    ppo learns where adaptive's race samples, and the prior of its evidence; by default on 2 experts
+    and 10 tasks, with the paper's gaps on 1 to 3 of them, and with --family mix on all families.
+    ppo-free learns the whole game, with no guarantee; by default that of ActiveRank-v0.
     """
     if find_spec("stable_baselines3") is None:
         raise InputError("train needs the rl extra: in a clone, run pip install '.[rl]'")
     from rank_agents.rl import training
 
-    from ..harness.study import progress_bar
+    from ..harness.comparing import progress_bar
     from ..reports.learning import write_learning_curve
 
-    steps = training.default_steps(agent) if steps is None else steps
+    world |= means_of(instance, reading, world)
+    steps = training.default_steps(agent, out) if steps is None else steps
     with progress_bar(True) as bar:
         task = bar.add_task("training", total=steps)
 
@@ -64,12 +69,16 @@ def train(
         show_json({"model": str(out), "learning_curve": str(curve), **record})
     else:
         show(f"Trained for {record['steps']:,} steps. Model: {out}. Learning curve: {curve}")
-        show(f"Compare it: {_comparison(out, record['settings'])}")
+        show(f"Compare it: {_comparison(out, record['settings'], instance)}")
 
 
-def _comparison(out: Path, settings: Group) -> str:
+def _comparison(out: Path, settings: Group, instance: Path | None) -> str:
     words = ["active-rank", "compare", "--agents", f"{out},adaptive"]
+    if instance is not None:
+        words += ["--instance", str(instance)]
     for name, value in settings.items():
+        if name == "means" or value == "mix":
+            continue
         text = "-".join(map(str, value)) if isinstance(value, list) else str(value)
         words += [f"--{name.replace('_', '-')}", text]
     return shlex.join(words)

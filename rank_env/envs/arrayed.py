@@ -3,8 +3,8 @@
 import numpy as np
 
 from ..arrays import Bools, Floats, Ints, Observation
-from .episode import draw_totals
 from .rules import Rules
+from .single import draw_totals
 from .streams import Streams
 
 

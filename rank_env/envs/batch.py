@@ -10,8 +10,8 @@ from gymnasium.vector.utils import create_shared_memory
 from ..arrays import Floats, Ints
 from ..checks import InputError
 from ..messages import Answer, Queries
-from .episode import EpisodeEnv, draw_totals
 from .rules import DECLARE, QUERY, STOP
+from .single import EpisodeEnv, draw_totals
 
 BatchAction = Queries | Answer | Mapping[str, Any]
 BatchObservation = dict[str, Any]

@@ -9,8 +9,9 @@ from numpy.typing import NDArray
 from .. import evidence
 from ..arrays import Bools, Floats, Ints
 from ..checks import InputError
-from ..closure import add_closed, agreeing_order
+from ..closure import agreeing_order
 from ..problem import Problem
+from ..standings import Standings
 
 # Saved models depend on these and on their scaling. A change needs a new model format version.
 FEATURES = ("open", "z", "abs_z", "promise", "variance", "share", "progress", "odds")
@@ -30,6 +31,31 @@ class Comparison(NamedTuple):
     repeats: Ints
 
 
+def task_features(
+    lead: Floats, variance: Floats, counts: Floats, promise: Floats, excess: Floats, odds: Floats
+) -> NDArray[np.float32]:
+    """(..., d, features) of open pairs, from (..., d) sums that favour the likelier winner.
+
+    `excess` is each pair's log evidence less its threshold, and `odds` its lead over the reverse.
+    """
+    z = lead / np.sqrt(variance + 1e-6)
+    promise = (promise + 1e-300) / (promise.max(axis=-1, keepdims=True) + 1e-300)
+    columns = (
+        1,
+        z / 2,
+        np.abs(z) / 2,
+        np.log(promise + 1e-30) / 1.5 + 1,
+        np.log1p(variance) / 2 - 2,
+        np.log((counts + 1) / (counts.mean(axis=-1, keepdims=True) + 1)),
+        excess[..., None] / 2 + 1,
+        odds[..., None] / 2,
+    )
+    features = np.empty((*z.shape, len(FEATURES)), np.float32)
+    for at, column in enumerate(columns):
+        features[..., at] = column
+    return np.clip(features, -4, 4, out=features)
+
+
 class Contest:
     """Offers n - 1 slots of d tasks. A slot is a pair of experts that the answer still needs.
 
@@ -42,15 +68,19 @@ class Contest:
         n, d = problem.n_experts, problem.n_tasks
         pairs = n * (n - 1) // 2
         self.problem, self.n_actions = problem, (n - 1) * d
-        self._log_threshold = evidence.log_threshold(problem)
         self._pair_of = np.zeros((n, n), np.int64)
         self._pair_of[np.triu_indices(n, 1)] = np.arange(pairs)
         self._pair_of += self._pair_of.T
         # By episode, pair and task, for the claim that the lower index is the better expert.
-        state = np.zeros((5, count, pairs, d))
-        self._lead, self._variance, self._counts, self._totals, self._promise = state
+        shape = count, pairs, d
+        self._lead, self._variance = np.zeros(shape), np.zeros(shape)
+        self._counts, self._totals = np.zeros(shape), np.zeros(shape)
+        self._promise = np.zeros(shape)
         self._log_evidence = np.zeros((count, n, n))
-        self.beats = np.zeros((count, n, n), np.bool_)
+        # An episode gets its standings with its first claim. `beats` and `done` mirror them.
+        self._standings: dict[int, Standings] = {}
+        self._log_threshold = self._new_standings().log_threshold
+        self.beats, self.done = np.zeros((count, n, n), np.bool_), np.zeros(count, np.bool_)
         self.order = np.tile(np.arange(n), (count, 1))
 
     @staticmethod
@@ -71,13 +101,10 @@ class Contest:
     def reset(self, episodes: Ints) -> None:
         for state in self._lead, self._variance, self._counts, self._totals, self._promise:
             state[episodes] = 0
-        self._log_evidence[episodes] = self.beats[episodes] = 0
+        self._log_evidence[episodes] = self.beats[episodes] = self.done[episodes] = 0
         self.order[episodes] = np.arange(self.problem.n_experts)
-
-    @property
-    def done(self) -> Bools:
-        """Where `order` is certified."""
-        return np.asarray(~self._slots()[2].any(axis=1))
+        for episode in episodes.tolist():
+            self._standings.pop(episode, None)
 
     def masks(self) -> Bools:
         """(episodes, actions): which actions name an open slot."""
@@ -121,26 +148,22 @@ class Contest:
         first, second, is_open = self._slots()
         episode = np.arange(len(first))[:, None]
         pair = episode, self._pair_of[first, second]
-        forward = self._log_evidence[episode, first, second][..., None]
-        backward = self._log_evidence[episode, second, first][..., None]
-        variance, counts, promise = self._variance[pair], self._counts[pair], self._promise[pair]
-        favoured = np.where((first < second)[..., None] == (forward >= backward), 1, -1)
-        z = favoured * self._lead[pair] / np.sqrt(variance + 1e-6)
-        promise = (promise + 1e-300) / (promise.max(axis=-1, keepdims=True) + 1e-300)
-        columns = (
-            is_open[..., None],
-            z / 2,
-            np.abs(z) / 2,
-            np.log(promise + 1e-30) / 1.5 + 1,
-            np.log1p(variance) / 2 - 2,
-            np.log((counts + 1) / (counts.mean(axis=-1, keepdims=True) + 1)),
-            (np.maximum(forward, backward) - self._log_threshold) / 2 + 1,
-            np.abs(forward - backward) / 2,
+        forward = self._log_evidence[episode, first, second]
+        backward = self._log_evidence[episode, second, first]
+        favoured = np.where((first < second) == (forward >= backward), 1, -1)
+        features = task_features(
+            favoured[..., None] * self._lead[pair],
+            self._variance[pair],
+            self._counts[pair],
+            self._promise[pair],
+            np.maximum(forward, backward) - self._log_threshold,
+            np.abs(forward - backward),
         )
-        features = np.empty((*z.shape, len(FEATURES)), np.float32)
-        for at, column in enumerate(columns):
-            features[..., at] = np.clip(column, -4, 4)
+        features[..., 0] = is_open[..., None]
         return features.reshape(len(first), self.n_actions, len(FEATURES))
+
+    def _new_standings(self) -> Standings:
+        return Standings(self.problem, tolerant=False, eliminate=False)
 
     def _slots(self) -> tuple[Ints, Ints, Bools]:
         episode, second = np.arange(len(self.order))[:, None], self.order[:, 1:]
@@ -159,7 +182,12 @@ class Contest:
         self._log_evidence[episode, low, high], self._log_evidence[episode, high, low] = both_ways.T
         for row, way in np.argwhere(both_ways >= self._log_threshold):
             ends = np.array([[low[row]], [high[row]]])
-            add_closed(self.beats[episode[row]], ends[way], ends[1 - way])
+            at = int(episode[row])
+            if at not in self._standings:
+                self._standings[at] = self._new_standings()
+            standings = self._standings[at]
+            standings.record(ends[way], ends[1 - way], both_ways[row, way, None])
+            self.beats[at], self.done[at] = standings.beats, standings.done
 
     def _reorder(self) -> None:
         """Move each expert past those whom it leads, then restore what is certified."""

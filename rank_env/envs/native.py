@@ -15,10 +15,10 @@ from ..arrays import Bools, Floats, Ints
 from ..checks import InputError
 from ..instances import Instance
 from . import rendering
-from .episode import EpisodeEnv
-from .episodes import Episodes
+from .arrayed import Episodes
 from .reset_options import reset_options
 from .rules import Rules
+from .single import EpisodeEnv
 from .specs import JsonSpec
 
 MAX_VECTOR_CELLS = 10**8

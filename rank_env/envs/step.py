@@ -8,7 +8,7 @@ import numpy as np
 from ..arrays import Bools, Ints, Observation
 from ..checks import InputError
 from . import spaces
-from .episode import EpisodeEnv, bad_oracle
+from .single import EpisodeEnv, bad_oracle
 
 
 class ActiveRankEnv(EpisodeEnv[Observation, Ints]):

@@ -5,7 +5,6 @@ import math
 import warnings
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import ExitStack, closing
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -18,37 +17,12 @@ from .. import checks
 from ..checks import InputError
 from ..world import SETTINGS
 from . import executors, folder
+from .finished import Finished
 from .plan import Plan, Players, Point
 from .runs import Job, Record
 
 MAX_POINTS = 10_000
 MAX_PROCESSES = 1_024
-
-
-@dataclass(frozen=True)
-class Study:
-    """A finished plan. `records` are in the order of its jobs."""
-
-    plan: Plan
-    records: list[Record]
-    cautions: list[str]
-
-    @property
-    def runs(self) -> pd.DataFrame:
-        return pd.DataFrame([self._row(record) for record in self.records])
-
-    def _row(self, record: Record) -> dict[str, Any]:
-        point, outcome = self.plan.points[record["point"]], record["outcome"]
-        answered = outcome in ("right", "wrong")
-        row = point.labels | {key: record[key] for key in ("agent", "run", "seed", "outcome")}
-        row |= {"wrong": outcome == "wrong", "undecided": outcome == "undecided"}
-        row |= {"queries": record["queries"]}
-        # A run without an answer is charged the whole budget, so that giving up never pays.
-        row |= {"charged": record["queries"] if answered else point.world.problem.budget}
-        row |= {key: value for key, value in record.items() if key not in ("point", "heat")}
-        # The oldest folders did not keep it.
-        row.setdefault("regret", math.nan)
-        return row | {"guarantee": self.plan.guarantee(record["agent"])}
 
 
 def compare(
@@ -120,7 +94,7 @@ def execute(
     progress: bool = False,
     command: Sequence[str] = (),
     report: bool = True,
-) -> Study:
+) -> Finished:
     """Run what `out` does not hold yet. `command` is recorded there, for repeating the study."""
     if jobs == -1:
         jobs = joblib.cpu_count()
@@ -128,7 +102,11 @@ def execute(
     with ExitStack() as stack:
         log, done, cautions = None, dict[Job, Record](), plan.cautions()
         if out is not None:
-            described = plan.identity(), list(command), plan.digests()
+            described = (
+                plan.identity(formerly=folder.is_of_first_release(Path(out))),
+                list(command),
+                plan.digests(),
+            )
             log = stack.enter_context(folder.run_log(Path(out), *described))
             done, cautions = log.records, cautions + log.cautions
         # Failed runs are tried again, as their agent may have been mended.
@@ -149,9 +127,10 @@ def execute(
                     done[folder.job_of(record)] = record
                     bar.advance(task)
         records_in_order = [done[job] for job in plan.jobs]
-        study = Study(plan, records_in_order, cautions + _failures(records_in_order))
+        study = Finished(plan, records_in_order, cautions + _failures(records_in_order))
         if out is not None and report:
-            from ..reports.study import write_report
+            # Here, since matplotlib is slow to import.
+            from ..reports.comparison import write_report
 
             write_report(study, Path(out))
     return study
@@ -175,7 +154,7 @@ def _failures(records: list[Record]) -> list[str]:
     ]
 
 
-def _warned(study: Study) -> pd.DataFrame:
+def _warned(study: Finished) -> pd.DataFrame:
     for caution in study.cautions:
         warnings.warn(caution, stacklevel=3)
     return study.runs

@@ -2,8 +2,8 @@
 
 from typing import Any, NamedTuple
 
+from .comparing import grid
 from .plan import Point
-from .study import grid
 
 
 class Experiment(NamedTuple):

@@ -83,6 +83,13 @@ def run_log(
         yield RunLog(file, cautions)
 
 
+def is_of_first_release(path: Path) -> bool:
+    try:
+        return "digests" not in json.loads((path / SETTINGS_FILE).read_bytes())
+    except (OSError, ValueError, TypeError):
+        return False
+
+
 def _compared(settings: Path, identity: dict[str, Any], digests: Digests) -> list[str]:
     try:
         stored = json.loads(settings.read_bytes())

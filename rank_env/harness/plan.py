@@ -93,10 +93,14 @@ class Plan:
     def guarantee(self, name: str) -> str:
         return str(getattr(self.players[name], "guarantee", Guarantee.HEURISTIC))
 
-    def identity(self) -> dict[str, Any]:
-        """All that the results depend on, as JSON data."""
+    def identity(self, formerly: bool = False) -> dict[str, Any]:
+        """The study as JSON data; with `formerly`, as the first release described the same call."""
         settings = [fingerprint(point.labels | _identifying(point)) for point in self.points]
-        agents = fingerprint(self.players)
+        players = {
+            name: player.formerly() if formerly and hasattr(player, "formerly") else player
+            for name, player in self.players.items()
+        }
+        agents = fingerprint(players)
         return {"settings": settings, "agents": agents, "runs": self.runs, "seed": self.seed}
 
     def digests(self) -> recognition.Digests:

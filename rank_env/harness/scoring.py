@@ -12,9 +12,9 @@ from ..arrays import Floats
 from ..checks import InputError
 from ..envs.rules import Rules
 from ..ladder import LADDER, Rung, rung
+from .comparing import execute
 from .plan import Plan, Players, Point, by_name
 from .statistics import binomial_interval, margin_of
-from .study import execute
 
 COLUMNS = ["env", "skill", "agent", "guarantee", "runs", "wrong", "wrong_low", "wrong_high"]
 COLUMNS += ["undecided", "errors", "mean_queries", "mean_return", "score", "score_low"]

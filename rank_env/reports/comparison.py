@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 
 from ..harness import heat
+from ..harness.finished import Finished
 from ..harness.folder import SETTINGS_FILE
 from ..harness.statistics import label_columns, paired_ratios, summarize
-from ..harness.study import Study
 from ..instances import Instance
 from . import plots, tables
 from .figures import agent_label, both_formats, plain, saved_figure
@@ -17,7 +17,7 @@ from .page import Section, write_page
 MAX_PANELS = 12
 
 
-def write_report(study: Study, folder: Path) -> None:
+def write_report(study: Finished, folder: Path) -> None:
     runs = study.runs
     summary, ratios = summarize(runs), paired_ratios(runs)
     for name, frame in ("runs", runs), ("summary", summary), ("ratios", ratios):
@@ -79,7 +79,7 @@ def _panels(summary: pd.DataFrame, columns: list[str]) -> list[tuple[str, pd.Dat
     return panels
 
 
-def _ratios(study: Study, ratios: pd.DataFrame, folder: Path, single: bool) -> Section:
+def _ratios(study: Finished, ratios: pd.DataFrame, folder: Path, single: bool) -> Section:
     paths = both_formats(folder, "ratios")
     if single:
         guarantees = {name: study.plan.guarantee(name) for name in study.plan.players}
@@ -90,7 +90,7 @@ def _ratios(study: Study, ratios: pd.DataFrame, folder: Path, single: bool) -> S
     return Section("Paired ratios", text, image, table, folded=len(ratios) > 15)
 
 
-def _heat(study: Study, folder: Path) -> Section:
+def _heat(study: Finished, folder: Path) -> Section:
     kept = [record for record in study.records if "heat" in record]
     gaps = np.mean([record["heat"]["gaps"] for record in kept], axis=0)
     shares = {

@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
+from ..harness.finished import Finished
 from ..harness.statistics import paired_ratios, summarize
-from ..harness.study import Study
 from . import plots, tables
 from .figures import agent_label, both_formats, line_style, saved_figure
 from .page import Section, write_page
@@ -24,7 +24,7 @@ FIGURES = {
 }
 
 
-def write_reproduction(studies: dict[str, Study], folder: Path) -> list[Section]:
+def write_reproduction(studies: dict[str, Finished], folder: Path) -> list[Section]:
     sections = []
     for name, study in studies.items():
         runs, (title, x, x_label) = study.runs, FIGURES[name]

@@ -4,10 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from rank_env import Answer, Problem, evidence
-from rank_env.arrays import Bools, Floats, Ints
-from rank_env.closure import add_closed, agreeing_order
-
+from .. import evidence
+from ..arrays import Bools, Floats, Ints
+from ..closure import add_closed, agreeing_order
+from ..messages import Answer
+from ..problem import Problem
 from .choice import Choice, TolerantChoice
 from .elimination import Elimination, TolerantElimination
 from .ranking import Ranking, TolerantRanking

@@ -2,9 +2,8 @@
 
 import numpy as np
 
-from rank_env import Problem
-from rank_env.arrays import Bools, Ints
-
+from ..arrays import Bools, Ints
+from ..problem import Problem
 from .ranking import blocks
 from .rule import Rule
 

@@ -2,9 +2,8 @@
 
 import math
 
-from rank_env import Problem
-from rank_env.arrays import Ints
-
+from ..arrays import Ints
+from ..problem import Problem
 from .choice import Choice, TolerantChoice
 
 # The share of delta that goes to tolerant claims. The rest keeps the exact elimination.

@@ -1,11 +1,10 @@
 """A ranking: the experts fall into blocks, which claims split until each holds one."""
 
 import numpy as np
-from scipy.sparse.csgraph import connected_components
 
-from rank_env import Problem, closure
-from rank_env.arrays import Bools, Ints
-
+from .. import closure
+from ..arrays import Bools, Ints
+from ..problem import Problem
 from .rule import Rule
 
 
@@ -59,6 +58,9 @@ def blocks(may_precede: Bools, position: Ints | None = None) -> Ints:
     The groups are the strongly connected parts of "must precede", so they only ever split. Where
     there is a choice, the group with the lowest `position` comes first.
     """
+    # Here, since the envs use these rules and must not load SciPy.
+    from scipy.sparse.csgraph import connected_components
+
     must_precede = ~may_precede.T
     count, labels = connected_components(must_precede, directed=True, connection="strong")
     between = np.zeros((count, count), np.bool_)

@@ -4,9 +4,10 @@ from abc import ABC, abstractmethod
 
 import numpy as np
 
-from rank_env import Problem, evidence
-from rank_env.arrays import Bools, Ints
-from rank_env.closure import add_closed
+from .. import evidence
+from ..arrays import Bools, Ints
+from ..closure import add_closed
+from ..problem import Problem
 
 
 class Rule(ABC):

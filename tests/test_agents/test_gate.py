@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 from rank_agents import gate
-from rank_agents.standings import Standings
 from rank_env import InputError, Problem
+from rank_env.standings import Standings
 from support import within_delta
 
 pytestmark = pytest.mark.filterwarnings("ignore:Caution")

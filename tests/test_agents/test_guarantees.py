@@ -9,8 +9,8 @@ import rank_agents
 from rank_agents.baselines.arms import Arms
 from rank_agents.rl.agent import Learned
 from rank_agents.rl.model import Model
-from rank_agents.standings import Standings
 from rank_env import Problem, compare, evidence, read_results
+from rank_env.standings import Standings
 from support import Spiky, drive, gaussian, within_delta
 
 DELTA, RUNS, HAIR = 0.2, 150, 1e-9

@@ -2,9 +2,9 @@ import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
 
-from rank_agents.standings import Standings
-from rank_agents.standings.ranking import blocks, cuts
 from rank_env import Problem
+from rank_env.standings import Standings
+from rank_env.standings.ranking import blocks, cuts
 
 
 @given(st.integers(0, 10**6), st.integers(2, 8), st.sampled_from(["ranking", "best", "top"]))

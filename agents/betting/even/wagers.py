@@ -6,11 +6,11 @@ import numpy as np
 
 from rank_env import Answer, InputError, Problem, Queries, evidence
 from rank_env.arrays import Floats, Ints
+from rank_env.standings import Standings
 from rank_env.tally import Tally
 
 from ...error_bars import ErrorBars
 from ...race import Race, Round
-from ...standings import Standings
 from ..race import UnevenRace
 
 # One gambler for each guess at the gap, as a share of the score range.

@@ -1,0 +1,54 @@
+"""The learned prior of the evidence: on the size of a gap, and on how many tasks have it."""
+
+import math
+
+import numpy as np
+
+from rank_env import evidence
+from rank_env.arrays import Floats
+
+# What is left to the default prior. It limits the loss off the family to log(1 / this) nats.
+DEFAULT_SHARE = 0.1
+# A row for each gap. The first column is "all tasks", and the others are those of `shares`.
+SHAPE = (len(evidence.GAPS), 5)
+# Gaps with less weight than this are not worth the time that they take.
+NEGLIGIBLE = 1e-300
+EM_STEPS = 40
+
+
+def shares(d: int) -> Floats:
+    """From "just one task" to nearly half, so that a column means the same at any d."""
+    fewest = min(1.5 / d, evidence.LARGEST_SHARE)
+    return np.append(0.15 / d, np.geomspace(fewest, evidence.LARGEST_SHARE, SHAPE[1] - 2))
+
+
+def mixed(weights: Floats, d: int) -> evidence.Prior:
+    """These weights, scaled to add up to 1, with the default prior mixed in."""
+    default, own = evidence.default_prior(d), shares(d)
+    log_weights = np.log(np.maximum((1 - DEFAULT_SHARE) * weights / weights.sum(), NEGLIGIBLE))
+    log_sparse = log_weights[:, 1:] + evidence.log_odds_of_none(own, d)
+    return evidence.Prior(
+        np.logaddexp(log_weights[:, 0], math.log(DEFAULT_SHARE) + default.log_dense),
+        np.append(own / (1 - own), default.odds),
+        np.hstack([log_sparse, math.log(DEFAULT_SHARE) + default.log_sparse]),
+    )
+
+
+def log_terms(lead: Floats, variance: Floats) -> Floats:
+    """What each gap and share alone would make of one claim's (d,) sums, in the shape of SHAPE."""
+    own = shares(len(lead))
+    bets = evidence.GAPS[:, None] * lead - evidence.GAPS[:, None] ** 2 / 2 * variance
+    growth = np.logaddexp(0, np.maximum(bets, -60)[:, None] + np.log(own / (1 - own))[:, None])
+    growth = growth.sum(axis=-1)
+    sparse = growth + np.log(-np.expm1(-growth)) + evidence.log_odds_of_none(own, len(lead))
+    return np.column_stack([bets.sum(axis=-1), sparse])
+
+
+def fitted(terms: Floats, importance: Floats) -> Floats:
+    """The weights that give true claims the most log evidence, by EM on their `log_terms`."""
+    flat = terms.reshape(len(terms), -1)
+    likelihoods = np.exp(flat - flat.max(axis=1, keepdims=True))
+    weights = np.full(flat.shape[1], 1 / flat.shape[1])
+    for _ in range(EM_STEPS):
+        weights *= (importance / (likelihoods @ weights)) @ likelihoods / importance.sum()
+    return weights.reshape(SHAPE)
