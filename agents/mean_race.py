@@ -23,10 +23,9 @@ class MeanRace(Race):
     """
 
     def __init__(
-        self, problem: Problem, *, retire: bool, draw_tasks: bool, always_eliminate: bool = False
+        self, problem: Problem, *, retire: bool, draw_tasks: bool, standings: Standings
     ) -> None:
-        eliminate = always_eliminate or not problem.tolerance
-        super().__init__(problem, Standings(problem, tolerant=True, eliminate=eliminate))
+        super().__init__(problem, standings)
         n = problem.n_experts
         self._retire = retire
         self._draw_tasks = draw_tasks and problem.mean_bounds is not None and not problem.fixed
@@ -118,3 +117,8 @@ def drawn_task_scale(problem: Problem) -> float:
     if problem.bounds is None:
         return scale
     return min(scale, (problem.bounds[1] - problem.bounds[0]) / 2)
+
+
+def first_standings(problem: Problem) -> Standings:
+    """The rules behind the verdicts in journals of format 1."""
+    return Standings(problem, tolerant=True, eliminate=not problem.tolerance)

@@ -1,28 +1,41 @@
 """`uniform` and `borda`: one test on mean scores, without and with retirement."""
 
-from rank_env import Guarantee, Problem
+import copy
 
-from ..mean_race import MeanRace
+from rank_env import Guarantee, Problem
+from rank_env.standings import Standings
+
+from ..mean_race import MeanRace, first_standings
 from ..race import Race, RacingAgent
 
 
-class Uniform(RacingAgent):
+class _OnMeans(RacingAgent):
+    guarantee = Guarantee.MEANS
+    uses_tolerance = uses_fixed = True
+    revision = 2
+    retires: bool
+
+    def race(self, problem: Problem) -> Race:
+        # With a tolerance, all of delta goes to the tolerant claims.
+        if problem.tolerance or self.revision == 1:
+            standings = first_standings(problem)
+        else:
+            standings = Standings(problem, tolerant=False, direct=True)
+        return MeanRace(problem, retire=self.retires, draw_tasks=self.retires, standings=standings)
+
+    def first_revision(self) -> "_OnMeans":
+        first = copy.copy(self)
+        first.revision = 1
+        return first
+
+
+class Uniform(_OnMeans):
     """Every cell in turn, until an anytime-valid test on mean scores ends it."""
 
-    name = "uniform"
-    guarantee = Guarantee.MEANS
-    uses_tolerance = uses_fixed = True
-
-    def race(self, problem: Problem) -> Race:
-        return MeanRace(problem, retire=False, draw_tasks=False)
+    name, retires = "uniform", False
 
 
-class Borda(RacingAgent):
+class Borda(_OnMeans):
     """Uniform tasks, with each expert retired as soon as its place is certified."""
 
-    name = "borda"
-    guarantee = Guarantee.MEANS
-    uses_tolerance = uses_fixed = True
-
-    def race(self, problem: Problem) -> Race:
-        return MeanRace(problem, retire=True, draw_tasks=True)
+    name, retires = "borda", True

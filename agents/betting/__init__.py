@@ -3,8 +3,9 @@
 from dataclasses import replace
 
 from rank_env import Guarantee, InputError, Problem
+from rank_env.standings import Standings
 
-from ..mean_race import MeanRace
+from ..mean_race import MeanRace, first_standings
 from ..race import Race, RacingAgent
 from .even.fixed import FixedRace
 from .even.noisy import NoisyRace
@@ -30,7 +31,8 @@ class Betting(RacingAgent):
     def race(self, problem: Problem) -> Race:
         if (bounded := _with_bounds(problem)) is not None:
             return UnevenRace(bounded)
-        return MeanRace(problem, retire=True, draw_tasks=True, always_eliminate=True)
+        standings = Standings(problem, tolerant=True, direct=True)
+        return MeanRace(problem, retire=True, draw_tasks=True, standings=standings)
 
     def first_revision(self) -> "Betting":
         return EvenBetting()
@@ -43,7 +45,9 @@ class EvenBetting(Betting):
 
     def race(self, problem: Problem) -> Race:
         if (bounded := _with_bounds(problem)) is None:
-            return MeanRace(problem, retire=True, draw_tasks=True)
+            return MeanRace(
+                problem, retire=True, draw_tasks=True, standings=first_standings(problem)
+            )
         return FixedRace(bounded) if problem.fixed else NoisyRace(bounded)
 
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import log_ndtr
 
-from rank_env.arrays import Floats, Ints
+from rank_env.arrays import Bools, Floats, Ints
 from rank_env.standings import Standings
 
 from .field import Field
@@ -65,10 +65,16 @@ def hunches(
     held = wealth.not_best[b] if standings.by_elimination else wealth.better[a, b]
     gaps = np.array([gap, np.hypot(gap, error)])
     draws = _draws_for(standings.log_threshold - held, gaps / left, variance)
+    wanted = np.ones(len(a), np.bool_)
     if tolerance:
         lack = standings.log_near_threshold - wealth.near[a, b]
-        draws = np.minimum(draws, _draws_for(lack, (gaps + tolerance) / left, variance))
+        tolerant = _draws_for(lack, (gaps + tolerance) / left, variance)
+        if standings.has_two_routes:
+            wanted, draws = _cheaper_route(standings, a, b, draws, tolerant)
+        else:
+            draws = np.minimum(draws, tolerant)
     first = np.argsort(-urgency + 1e-9 * rng.random(len(a)))
+    first = first[wanted[first]]
     return Hunches(a[first], b[first], urgency[first], *draws[:, first])
 
 
@@ -107,6 +113,21 @@ def _claims(standings: Standings, table: Table, field: Field) -> tuple[Ints, Int
     # A false claim has blocked true ones. Whole rows will end the race.
     b = np.flatnonzero(standings.active & ~table.complete())
     return np.full(len(b), standings.racing(field.order)[0]), b
+
+
+def _cheaper_route(
+    standings: Standings, a: Ints, b: Ints, exact: Floats, tolerant: Floats
+) -> tuple[Bools, Floats]:
+    """The claims that it still lacks, and their draws."""
+    routes = [(~standings.beats[a, b], exact), (~standings.near[a, b], tolerant)]
+    n = len(standings.active)
+    costs = [
+        by_expert(a, b, lacks * draws[1], n).sum() if lacks.any() else np.inf
+        for lacks, draws in routes
+    ]
+    if np.isinf(costs).all():
+        return np.ones(len(a), np.bool_), exact
+    return routes[int(np.argmin(costs))]
 
 
 def _draws_for(lack: Floats, edge: Floats, variance: Floats) -> Floats:

@@ -8,10 +8,9 @@ from rank_env.standings import Standings
 
 from ..error_bars import ErrorBars
 from ..race import Race, Round
-from . import allocation, draws, intervals, sampling
+from . import allocation, draws, intervals, sampling, wealth
 from .field import Field
 from .table import Table
-from .wealth import Wealth
 
 # A budget is ample if it pays for this share of a fixed table, or this many times the past.
 AMPLE_SHARE, AMPLE_TIMES = 0.5, 20
@@ -23,13 +22,14 @@ class UnevenRace(Race):
     takes_uneven_rounds = True
 
     def __init__(self, problem: Problem) -> None:
-        super().__init__(problem, Standings(problem, tolerant=True))
+        bets_on_all = problem.n_experts <= wealth.CLAIMS_PER_EXPERT
+        super().__init__(problem, Standings(problem, tolerant=True, direct=bets_on_all))
         assert problem.bounds is not None
         self._low, self._width = problem.bounds[0], problem.bounds[1] - problem.bounds[0]
         self._tolerance = problem.tolerance / self._width
         self._table = Table(problem)
         self._field = Field(self._table)
-        self._wealth = Wealth(self.standings, self._table, self._field, self._tolerance)
+        self._wealth = wealth.Wealth(self.standings, self._table, self._field, self._tolerance)
         self._history = intervals.History(self._table)
         self._queries = 0
 

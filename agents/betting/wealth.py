@@ -11,7 +11,7 @@ from .field import Field
 from .table import Table
 
 # In a large field, a round bets on about this many claims for each expert.
-CLAIMS_PER_EXPERT = 32
+CLAIMS_PER_EXPERT = 40
 # Past this many claims x tasks, a row has one forecast for all its cells.
 FORECAST_CELLS = 2**20
 CHUNK = 2**15
@@ -83,8 +83,7 @@ class Wealth:
         stakes = bets.stakes(a, b, seen, variance, tolerance)
         if tolerance:
             self.near[a, b] += seen.log_gains(stakes, tolerance)
-            # Elsewhere one event must cover both forms of a claim, so they share their stakes.
-            if self._standings.by_elimination:
+            if not self._standings.shares_stakes:
                 stakes = bets.stakes(a, b, seen, variance, 0)
         gains = seen.log_gains(stakes, 0)
         self.better[a, b] += gains

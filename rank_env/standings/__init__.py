@@ -10,6 +10,7 @@ from ..closure import add_closed, agreeing_order
 from ..messages import Answer
 from ..problem import Problem
 from .choice import Choice, TolerantChoice
+from .direct import DirectRanking, TolerantDirectRanking
 from .elimination import Elimination, TolerantElimination
 from .ranking import Ranking, TolerantRanking
 from .rule import Rule
@@ -32,12 +33,16 @@ class Standings:
         version: counts the changes so far.
     """
 
-    def __init__(self, problem: Problem, *, tolerant: bool, eliminate: bool = True) -> None:
+    def __init__(
+        self, problem: Problem, *, tolerant: bool, eliminate: bool = True, direct: bool = False
+    ) -> None:
+        """`eliminate` and `direct` choose the rules with the smaller unions, for n > 2."""
         n = problem.n_experts
         self.problem = problem
         self.tolerance = problem.tolerance if tolerant else 0.0
         self.by_elimination = eliminate and problem.goal == "best" and n > 2
-        self._rule = _rule(problem, bool(self.tolerance), self.by_elimination)
+        self._rule = _rule(problem, bool(self.tolerance), self.by_elimination, direct and n > 2)
+        self.has_two_routes = self._rule.has_two_routes
         self.beats, self.near, self.active = self._rule.beats, self._rule.near, self._rule.active
         self.log_threshold = self._rule.log_threshold
         self.log_report_threshold = evidence.log_threshold(replace(problem, goal="ranking", k=None))
@@ -53,6 +58,11 @@ class Standings:
     @property
     def log_near_threshold(self) -> float:
         return self.log_threshold + self._rule.log_near_surcharge
+
+    @property
+    def shares_stakes(self) -> bool:
+        """Whether one event must cover a claim's exact and tolerant forms."""
+        return not self._rule.log_near_surcharge
 
     @property
     def open_places(self) -> int:
@@ -126,7 +136,7 @@ class Standings:
 
     def consistent(self, guess: Ints) -> Ints:
         """The order nearest to `guess` that agrees with what is certified."""
-        claims = self._reported if self.by_elimination else self.beats
+        claims = self.beats if self._rule.chains else self._reported
         order = self._rule.arranged(agreeing_order(claims, np.argsort(guess)))
         order[np.isin(order, self._concluded)] = self._concluded
         return order
@@ -136,10 +146,10 @@ class Standings:
         order, beats = self.consistent(guess), self._reported.copy()
         if more is not None:
             self._report(beats, more)
-        can_win = self._rule.contenders(beats)
         if self.done:
-            implied = self._rule.implied() & ~self._tied
+            implied = self._rule.implied(order) & ~self._tied
             beats = beats & ~implied.T | implied
+        can_win = self._rule.contenders(beats)
         pairs = [(i, k) for i, k in np.argwhere(beats).tolist()]
         return Answer(order, self.done, pairs, order[can_win[order]])
 
@@ -153,7 +163,9 @@ class Standings:
         self._rule.settle()
 
 
-def _rule(problem: Problem, tolerant: bool, by_elimination: bool) -> Rule:
+def _rule(problem: Problem, tolerant: bool, by_elimination: bool, direct: bool) -> Rule:
+    if problem.goal == "ranking" and direct:
+        return TolerantDirectRanking(problem) if tolerant else DirectRanking(problem)
     if problem.goal == "ranking":
         return TolerantRanking(problem) if tolerant else Ranking(problem)
     if by_elimination:

@@ -49,7 +49,7 @@ class Choice(Rule):
     def contenders(self, reported: Bools) -> Bools:
         return self.chosen | self.active
 
-    def implied(self) -> Bools:
+    def implied(self, order: Ints) -> Bools:
         return np.outer(self.chosen, ~self.chosen)
 
     def _preferred(self, order: Ints) -> Bools:
@@ -76,9 +76,9 @@ class TolerantChoice(Choice):
         can_win[self._cut_through] = True
         return can_win
 
-    def implied(self) -> Bools:
+    def implied(self, order: Ints) -> Bools:
         tolerated = len(self._cut_through) > 0
-        return np.zeros_like(self.beats) if tolerated else super().implied()
+        return np.zeros_like(self.beats) if tolerated else super().implied(order)
 
     def _preferred(self, order: Ints) -> Bools:
         """Of the cuts that the claims allow, the one nearest to `order`."""

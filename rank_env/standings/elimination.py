@@ -5,12 +5,12 @@ import math
 from ..arrays import Ints
 from ..problem import Problem
 from .choice import Choice, TolerantChoice
-
-# The share of delta that goes to tolerant claims. The rest keeps the exact elimination.
-TOLERANT_SHARE = 0.08
+from .rule import TOLERANT_SHARE
 
 
 class Elimination(Choice):
+    chains = False
+
     def __init__(self, problem: Problem) -> None:
         super().__init__(problem)
         self.log_threshold = -math.log(problem.delta)

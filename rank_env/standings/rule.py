@@ -9,6 +9,9 @@ from ..arrays import Bools, Ints
 from ..closure import add_closed
 from ..problem import Problem
 
+# Where tolerant claims have a union of their own, they get this share of delta.
+TOLERANT_SHARE = 0.08
+
 
 class Rule(ABC):
     """Is told which claims have passed their threshold, and says who still needs scores.
@@ -19,7 +22,11 @@ class Rule(ABC):
         active: the experts that still need scores. Nobody ever returns.
         log_threshold: what the evidence for a claim must reach.
         log_near_surcharge: how much more a tolerant claim needs.
+        chains: `beats` is filled in and closed, so an order can be made to agree with it.
+        has_two_routes: an answer rests on exact claims alone, or on tolerant ones alone.
     """
+
+    chains, has_two_routes = True, False
 
     def __init__(self, problem: Problem) -> None:
         n = problem.n_experts
@@ -67,6 +74,6 @@ class Rule(ABC):
     def contenders(self, reported: Bools) -> Bools:
         """Who can still be best, or in the top k."""
 
-    def implied(self) -> Bools:
+    def implied(self, order: Ints) -> Bools:
         """(n, n): the pairs that are right if the finished answer is."""
         return np.zeros_like(self.beats)

@@ -1,4 +1,5 @@
 import numpy as np
+import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -66,3 +67,24 @@ def test_a_tolerance_leaves_most_of_delta_to_elimination_and_implies_no_pair():
     standings.record(*claims, np.log([1, 3 / 0.0039]))
     answer = standings.answer(np.arange(4))
     assert (answer.certified, answer.order[0], answer.beats) == (True, 1, ())
+
+
+def test_direct_claims_are_never_chained():
+    standings = Standings(Problem(3, 1, delta=0.1), tolerant=False, direct=True)
+    assert standings.log_threshold == pytest.approx(np.log(2 / 0.1))
+    standings.record(np.array([2, 0]), np.array([0, 1]), np.full(2, standings.log_threshold))
+    assert standings.active.all()
+    standings.record(np.array([2]), np.array([1]), np.full(1, standings.log_threshold))
+    answer = standings.answer(np.arange(3))
+    assert (answer.certified, answer.order, len(answer.beats)) == (True, (2, 0, 1), 3)
+
+
+def test_direct_and_tolerant_claims_do_not_mix_within_a_block():
+    standings = Standings(Problem(3, 1, tolerance=0.1), tolerant=True, direct=True)
+    assert standings.log_threshold == pytest.approx(np.log(2 / 0.046))
+    assert standings.log_near_threshold == pytest.approx(np.log(3 / 0.004))
+    claims = np.array([0, 1, 0]), np.array([1, 2, 2])
+    standings.record(*claims, np.array([0, 0, 4.0]), np.array([9, 9, 4.0]))
+    assert standings.active.all()
+    standings.record(*claims, np.array([0, 0, 4.0]), np.full(3, 9.0))
+    assert (standings.done, standings.answer(np.array([2, 1, 0])).order) == (True, (0, 1, 2))

@@ -79,7 +79,7 @@ CHECKS = {
 }
 CASES = [("elimination", player) for player in PLAYERS]
 CASES += [(check, "betting-fixed") for check in ("choice", "ranking")]
-CASES += [("choice", "borda"), ("ranking", "adaptive"), ("beats", "borda")]
+CASES += [("choice", "borda"), ("ranking", "borda"), ("beats", "borda")]
 
 
 @pytest.mark.parametrize(("check", "player"), CASES)

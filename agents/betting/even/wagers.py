@@ -6,10 +6,10 @@ import numpy as np
 
 from rank_env import Answer, InputError, Problem, Queries, evidence
 from rank_env.arrays import Floats, Ints
-from rank_env.standings import Standings
 from rank_env.tally import Tally
 
 from ...error_bars import ErrorBars
+from ...mean_race import first_standings
 from ...race import Race, Round
 from ..race import UnevenRace
 
@@ -32,9 +32,7 @@ class WagerRace(Race):
     """
 
     def __init__(self, problem: Problem, gambler_weights: Floats) -> None:
-        super().__init__(
-            problem, Standings(problem, tolerant=True, eliminate=not problem.tolerance)
-        )
+        super().__init__(problem, first_standings(problem))
         self._log_prior = np.log(gambler_weights / gambler_weights.sum())
         assert problem.bounds is not None
         self._low, self._width = problem.bounds[0], problem.bounds[1] - problem.bounds[0]
