@@ -70,9 +70,10 @@ def merged(
     weights, no expert returns to rounds that it left unfinished, and the agent `can_replay`.
     """
     settings = dict(stored) | dict(given) | {"scorer": given["scorer"] or stored["scorer"]}
-    settings["dropped"] = {}
+    settings["dropped"], settings["marks"] = {}, {}
     for side in SIDES:
         settings[side] = list(dict.fromkeys([*stored[side], *given[side]]))
+        settings["marks"][side] = stored["marks"][side] | given["marks"][side]
         now = set(given[side])
         settings["dropped"][side] = [name for name in stored[side] if name not in now]
     if given["costs"]:

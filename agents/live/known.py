@@ -1,5 +1,6 @@
 """Scores that are already paid for."""
 
+import hashlib
 import os
 import warnings
 from typing import Any, NamedTuple
@@ -28,6 +29,14 @@ class Scores(NamedTuple):
     @classmethod
     def joined(cls, parts: list["Scores"]) -> "Scores":
         return cls(*map(np.concatenate, zip(cls.of([]), *parts, strict=True)))
+
+    @property
+    def cells(self) -> Ints:
+        return np.asarray(self.experts * checks.MAX_CELLS + self.tasks)
+
+    def digest(self) -> int:
+        content = b"".join(np.ascontiguousarray(column).tobytes() for column in self)
+        return int.from_bytes(hashlib.sha256(content).digest()[:8])
 
     def where(self, kept: Any) -> "Scores":
         return Scores(self.experts[kept], self.tasks[kept], self.values[kept])
@@ -83,7 +92,7 @@ def beyond(stored: Scores, given: Scores, fixed: bool, describe: Any) -> Scores:
 
 def _occurrence(scores: Scores) -> Ints:
     """How many earlier rows have the same cell."""
-    cells = scores.experts * checks.MAX_CELLS + scores.tasks
+    cells = scores.cells
     order = np.argsort(cells, kind="stable")
     occurrence = np.empty(len(cells), np.int64)
     occurrence[order] = np.arange(len(cells)) - np.searchsorted(cells[order], cells[order])
@@ -104,14 +113,19 @@ def _results(source: Any) -> Results:
 
 def _wide_frame(frame: Any, experts: Named, tasks: Named) -> Scores | None:
     """A DataFrame with our experts as its index and our tasks as its columns, or the reverse."""
-    for table in frame, frame.T:
-        rows, columns = ([name_of(label) for label in axis] for axis in table.axes)
-        if {*rows} & {*experts.finder()} and {*columns} & {*tasks.finder()}:
-            ours = np.flatnonzero(_positions(columns, tasks) >= 0)
-            values = table.iloc[:, ours].astype(object).where(table.iloc[:, ours].notna(), np.nan)
-            scores = _filled(_matrix(values, values.shape))
-            return _by_name(rows, [columns[at] for at in ours], scores, experts, tasks)
-    return None
+
+    def matches(table: Any) -> int:
+        rows, columns = (map(name_of, axis) for axis in table.axes)
+        return len({*rows} & {*experts.finder()}) * len({*columns} & {*tasks.finder()})
+
+    table = max(frame, frame.T, key=matches)
+    if not matches(table):
+        return None
+    rows, columns = ([name_of(label) for label in axis] for axis in table.axes)
+    ours = np.flatnonzero(_positions(columns, tasks) >= 0)
+    values = table.iloc[:, ours].astype(object).where(table.iloc[:, ours].notna(), np.nan)
+    scores = _filled(_matrix(values, values.shape))
+    return _by_name(rows, [columns[at] for at in ours], scores, experts, tasks)
 
 
 def _is_positional(frame: Any) -> bool:

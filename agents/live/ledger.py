@@ -66,24 +66,31 @@ class Ledger:
         self.tally, self.n_known = Tally(problem), 0
         self.offsets = np.zeros(problem.n_experts)
         self.offsets[0] = settings["margin"] or 0
+        known = np.array(journal.known()).reshape(-1, 4)
         self.driver: RaceDriver | GeneratorDriver
         if isinstance(agent, RacingAgent):
-            self.driver = RaceDriver(agent, self.shifted, settings["seed"], settings["batch"])
+            # Known cells may be the draws of a run with this seed, which must not be drawn again.
+            seed = settings["seed"] + (Scores.of(known[:, :3]).digest() if len(known) else 0)
+            self.driver = RaceDriver(agent, self.tested, seed, settings["batch"])
         else:
-            self.driver = GeneratorDriver(agent, self.shifted, settings["seed"], self.tally)
+            self.driver = GeneratorDriver(agent, self.tested, settings["seed"], self.tally)
         self._free: defaultdict[tuple[int, int], deque[float]] = defaultdict(deque)
         self._known_before: dict[int, Scores] = {}
         self.open: OpenRound | None = None
         self.n_rounds = self.next_id = 0
-        self._restore()
+        self._restore(known)
 
     @property
-    def shifted(self) -> Problem:
-        """The problem of the scores that the agent meets, in which a gate's margin is added."""
-        if self.problem.bounds is None or not self.offsets.any():
-            return self.problem
-        bounds = self.problem.bounds[0], self.problem.bounds[1] + self.offsets.max()
-        return replace(self.problem, bounds=bounds, mean_bounds=bounds)
+    def tested(self) -> Problem:
+        """The agent's problem: with a gate's margin added, and stricter if experts were dropped."""
+        problem, n, ever = self.problem, self.problem.n_experts, len(self.paid)
+        if 1 < n < ever:
+            delta = problem.delta * n * (n - 1) / (ever * (ever - 1))
+            problem = replace(problem, delta=max(delta, checks.MIN_DELTA))
+        if problem.bounds is None or not self.offsets.any():
+            return problem
+        bounds = problem.bounds[0], problem.bounds[1] + self.offsets.max()
+        return replace(problem, bounds=bounds, mean_bounds=bounds)
 
     @property
     def spent(self) -> Any:
@@ -133,10 +140,9 @@ class Ledger:
         bounds = self.problem.bounds
         return 0.0 if bounds is None else bounds[0] + bounds[1]
 
-    def _restore(self) -> None:
+    def _restore(self, known: Floats) -> None:
         journal, first_round = self._journal, self._settings["first_round"]
         ids, values = np.array(journal.scores_by_id()).reshape(-1, 2).T
-        known = np.array(journal.known()).reshape(-1, 4)
         due = np.maximum(known[:, 3], first_round).astype(np.int64)
         self._known_before = {at: Scores.of(known[due == at, :3]) for at in np.unique(due).tolist()}
         for expert, *_ in journal.spot_checks():
@@ -159,7 +165,9 @@ class Ledger:
                 self._begin(stored, scores)
                 continue
             self.n_rounds, self.next_id = number, self.next_id + queries.cost
-            past.append(rows)
+            # Which noisy scores of an unfinished round came back may depend on their values.
+            if self.problem.fixed or len(rows.values) == queries.cost:
+                past.append(rows)
             if number == first_round:
                 self._offer(Scores.joined(past))
 

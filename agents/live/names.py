@@ -21,6 +21,8 @@ from rank_env.identity import identity, public_attributes
 LONGEST, HINT_LENGTH = 80, 40
 NAME_KEYS = ("id", "name", "task_id", "question_id", "instance_id", "sample_id", "model")
 ADDRESS = re.compile(r" at 0x[0-9a-fA-F]+>")
+# In a longer list, only objects that share a name get a mark.
+MAX_MARKED = checks.MAX_EXPERTS
 SIMPLE = (str, Number, types.NoneType)
 
 
@@ -29,7 +31,7 @@ class Named:
     """Items by the names under which a journal knows them. A string is its own name.
 
     Attributes:
-        marks: digests of the objects that only their position tells apart, by name.
+        marks: by name, digests of the objects whose names say too little to tell them apart.
     """
 
     kind: str
@@ -51,7 +53,7 @@ class Named:
             if unique in named:
                 raise InputError(f"{kind} must have different names, but {short(unique)!r} repeats")
             named[unique] = item
-            if times[name] > 1:
+            if not _is_data(item) and (times[name] > 1 or len(items) <= MAX_MARKED):
                 marks[unique] = identity(item).state
         return cls(kind, named, marks)
 
@@ -63,21 +65,37 @@ class Named:
 
     def as_stored(self, stored: list[str], marks: Mapping[str, str]) -> "Named":
         """Under a journal's names for them: format 1 used `str`, and twins may have moved."""
-        known = set(stored)
-        by_mark = {(_stem(name), mark): name for name, mark in marks.items()}
-        moved = {name: by_mark.get((_stem(name), mark)) for name, mark in self.marks.items()}
-        if len(set(moved.values()) - {None}) < len(moved):
-            moved = {}
-        renamed = {}
+        known, renamed = set(stored), {name: name for name in self.items}
         for name, item in self.items.items():
             if name not in known and not isinstance(item, str) and str(item) in known:
                 renamed[name] = str(item)
-            else:
-                renamed[name] = moved.get(name) or name
+        ours, theirs = _by_stem(self.marks), _by_stem(marks)
+        for stem in ours.keys() & theirs.keys():
+            renamed |= self._matched(stem, ours[stem], theirs[stem])
         if len(set(renamed.values())) < len(renamed):
             return self
         items = {renamed[name]: item for name, item in self.items.items()}
         return Named(self.kind, items, {renamed[name]: mark for name, mark in self.marks.items()})
+
+    def _matched(self, stem: str, ours: dict[str, str], theirs: dict[str, str]) -> dict[str, str]:
+        """The journal's names for the objects that share a name, found by what they hold."""
+        matched, free = {}, dict(theirs)
+        for name, mark in ours.items():
+            if found := next((stored for stored in free if free[stored] == mark), None):
+                matched[name] = found
+                del free[found]
+        strangers = [name for name in ours if name not in matched]
+        # One object may keep a count or a cache. Among twins, that is too great a risk.
+        first = self.items[next(iter(ours))]
+        if len(ours) == len(theirs) == 1 and not _is_anonymous(first):
+            return dict(zip(ours, theirs, strict=True))
+        if strangers and free:
+            raise InputError(
+                f"cannot tell whether the {self.kind} called {short(stem)!r} are those of the "
+                "journal, as what they hold has changed: pass names, and look the objects up"
+            )
+        numbered = enumerate(strangers, len(theirs) + 1)
+        return matched | {name: f"{stem} #{number}" for number, name in numbered}
 
     def finder(self) -> dict[str, str]:
         """From each way in which a file or a mapping may call an item, to its name."""
@@ -108,7 +126,7 @@ def name_of(item: Any) -> str:
         return str(item)
     if isinstance(item, types.FunctionType):
         return item.__name__
-    is_data = isinstance(item, Mapping | list | set | frozenset) or hasattr(item, "__array__")
+    is_data = _is_data(item)
     if not is_data and not ADDRESS.search(text := str(item)):
         return short(text)
     if is_data or isinstance(item, tuple):
@@ -186,8 +204,22 @@ def is_hashable(item: Any) -> bool:
     return True
 
 
-def _stem(name: str) -> str:
-    return re.sub(r" #\d+$", "", name)
+def _is_data(item: Any) -> bool:
+    """Whether its name covers all that it holds."""
+    is_container = isinstance(item, Mapping | list | set | frozenset)
+    return isinstance(item, SIMPLE) or is_container or hasattr(item, "__array__")
+
+
+def _is_anonymous(item: Any) -> bool:
+    """A lambda, or a function that another one made."""
+    return isinstance(item, types.FunctionType) and "<" in item.__qualname__
+
+
+def _by_stem(marks: Mapping[str, str]) -> dict[str, dict[str, str]]:
+    groups: dict[str, dict[str, str]] = {}
+    for name, mark in marks.items():
+        groups.setdefault(re.sub(r" #\d+$", "", name), {})[name] = mark
+    return groups
 
 
 def _own_name(item: Any) -> str:

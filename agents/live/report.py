@@ -6,6 +6,7 @@ import numpy as np
 
 from rank_env import Guarantee
 from rank_env.arrays import Floats, Ints
+from rank_env.tally import Tally
 
 from .. import error_bars
 from . import cautions
@@ -31,9 +32,11 @@ def report(study: "Study") -> Result:
         entries = zip(keys, (values[i] for i in answer.order), strict=True)
         return ByExpert(entries, list(zip(experts, names, strict=True)))
 
-    bars = None if race is None else race.error_bars(order)
+    disproved = study.spot_checks.disproof()
+    bars = None if race is None or disproved else race.error_bars(order)
     if bars is None:
-        bars = error_bars.from_cells(ledger.shifted, ledger.tally.counts, ledger.tally.totals)
+        tally = Tally(problem) if disproved else ledger.tally
+        bars = error_bars.from_cells(ledger.tested, tally.counts, tally.totals)
     intervals, gaps = _as_given(ledger, bars, order, study.settings["lower_is_better"])
     surely_better = bars.shifted(-ledger.offsets).surely_better()
     means = _means(ledger)
@@ -42,7 +45,6 @@ def report(study: "Study") -> Result:
     estimates = np.where(np.isnan(means), np.nan, np.clip(estimates, *intervals.T))
 
     warnings = cautions.of_repeats(problem, Scores.joined(ledger.seen), names)
-    disproved = study.spot_checks.disproof()
     return Result(
         order=[experts[i] for i in answer.order],
         certified=answer.certified and not disproved,
@@ -119,7 +121,5 @@ def _assumptions(study: "Study") -> list[str]:
     if settings["margin"]:
         found.append(f"{short(study.names['experts'][0])!r} has a margin of {settings['margin']:g}")
     if settings["extensions"]:
-        found.append(
-            f"δ covers this question alone, not the journal's {settings['extensions']} before"
-        )
+        found.append("this question, which δ covers alone, was not chosen for the stored scores")
     return found

@@ -253,6 +253,9 @@ class Study:
             stored = agreement.completed(found)
             sides = [s.as_stored(stored[s.kind], stored["marks"][s.kind]) for s in sides]
             settings = self._agreed(stored, _renamed(described, *sides), extend)
+        if len(offered.values) and not journal.n_rounds():
+            # They may come from a study with this seed, whose queries' seeds must not recur.
+            settings["first_seed"] = settings["seed"] + offered.digest()
         journal.store_settings(settings)
         self.settings = settings
         self.names = {side: agreement.current(settings, side) for side in agreement.SIDES}
@@ -273,11 +276,7 @@ class Study:
         agreement.check_same(journal.path, stored, given, keys, extend)
         if given["scorer"] != stored["scorer"] and not journal.has_scores():
             journal.forget_failures()
-        # A sweep of a fixed table concludes from one round, so that must hold every expert.
-        can_replay = not self.problem.fixed or (
-            isinstance(self.agent, RacingAgent)
-            and self.agent.race(self.problem).takes_uneven_rounds
-        )
+        can_replay = self._can_replay(stored)
         settings = agreement.merged(stored, given, journal.n_rounds(), can_replay)
         if (
             given["margin"] is not None
@@ -285,6 +284,17 @@ class Study:
         ):
             raise InputError(f"the journal {journal.path} has its experts in the other roles")
         return settings
+
+    def _can_replay(self, stored: dict[str, Any]) -> bool:
+        """Whether the test of a new question can read the stored rounds."""
+        if not self.problem.fixed:
+            return True
+        # The first revision let known scores answer queries, so its rounds have gaps.
+        if stored["revision"] == 1 and self.journal.known():
+            return False
+        # A sweep of a fixed table concludes from one round, so that must hold every expert.
+        agent = self.agent
+        return isinstance(agent, RacingAgent) and agent.race(self.problem).takes_uneven_rounds
 
     def _store_known(self, offered: Scores, sides: list[Named]) -> None:
         settings, journal, fixed = self.settings, self.journal, self.problem.fixed
@@ -297,6 +307,14 @@ class Study:
 
         stored = known_scores.all_in(journal) if fixed else stored
         new = known_scores.beyond(stored, offered, fixed, describe)
+        if (
+            not fixed
+            and np.isin(new.cells, Scores.of([r[1:] for r in journal.scores()]).cells).any()
+        ):
+            raise InputError(
+                f"known has new scores for cells that the journal {journal.path} has paid for. If "
+                "they are its own, they would count twice: leave them out, or start a new journal"
+            )
         journal.add_known(zip(*(column.tolist() for column in new), strict=True))
 
     def _tester(self, revision: int | None = None) -> Agent:

@@ -23,8 +23,8 @@ class GuidedRace(MonotoneRace):
 
     def __init__(self, problem: Problem, model: Model) -> None:
         self._model = model
-        is_learned = isinstance(model, RaceModel)
-        super().__init__(problem, prior.mixed(model.prior, problem.n_tasks) if is_learned else None)
+        own = prior.mixed(model.prior, problem.n_tasks) if isinstance(model, RaceModel) else None
+        super().__init__(problem, own)
 
     def _priorities(self, paired: Floats) -> Floats:
         model, promise = self._model, self._hunches.promise + 1e-300
@@ -60,7 +60,8 @@ class GuidedRace(MonotoneRace):
                 level = self._pooled.means[experts] * unit - middle
                 context[..., column] = 4 * level / (1 + (4 * error) ** 2)
             context[..., 3] = np.minimum(8 * error, 2) - 1
-        return features, np.clip(context, -4, 4), np.log1p(variance.mean(axis=1))
+        log_variance = np.log1p(variance.mean(axis=1))
+        return features.astype(np.float64), np.clip(context, -4, 4), log_variance
 
     def _spread(self) -> Floats:
         """How far all experts differ on each task, against the other tasks."""

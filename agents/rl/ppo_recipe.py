@@ -13,7 +13,7 @@ class PPORecipe(Recipe):
     learner: PPO
 
     @property
-    def module(self) -> Any:  # type: ignore[override]
+    def module(self) -> Any:
         return self.learner.policy
 
     @abstractmethod

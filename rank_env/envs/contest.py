@@ -40,7 +40,7 @@ def task_features(
     """
     z = lead / np.sqrt(variance + 1e-6)
     promise = (promise + 1e-300) / (promise.max(axis=-1, keepdims=True) + 1e-300)
-    columns = (
+    columns: tuple[Any, ...] = (
         1,
         z / 2,
         np.abs(z) / 2,

@@ -199,7 +199,7 @@ def test_noisy_scores_serve_a_new_question(agent, tmp_path):
         fresh = rank(Lookup(table), experts, tasks, goal="best", agent=agent)
         assert (result.order[0], result.certified) == (fresh.order[0], True)
         assert score.calls.total() < fresh.queries
-    assert "δ covers this question alone" in str(result)
+    assert "which δ covers alone" in str(result)
 
 
 def test_a_dropped_winner_takes_its_evidence_along(tmp_path):
@@ -230,3 +230,60 @@ def test_a_journal_of_format_1_can_be_extended(name, tmp_path):
     study = {"goal": "best", "fixed": name == "fixed-best", "journal": journal, "extend": True}
     result = rank(lambda expert, _: skill[expert], skill, tasks, **study)
     assert (result.order[0], result.certified) == ("c", True)
+
+
+def test_cells_known_from_a_run_with_the_same_seed_are_not_drawn_again(tmp_path):
+    study = {"experts": ["a", "b"], "tasks": range(1000), "fixed": True, "batch": 64}
+    with Study(**study, journal=tmp_path / "first") as first:
+        before = [query for query in first.ask() if query.expert == "b"]
+        for query in before:
+            first.tell(query, 0.5)
+    after = Study(**study, known=tmp_path / "first").ask()
+    assert len({query.task for query in before} & {query.task for query in after}) < 5
+    assert not {query.seed for query in before} & {query.seed for query in after}
+
+
+def test_a_journals_own_noisy_scores_never_count_twice(tmp_path):
+    study = {"experts": EXPERTS, "tasks": TASKS, "journal": tmp_path / "journal", "budget": 50}
+    rank(Lookup(), **study)
+    with pytest.raises(InputError, match="would count twice"):
+        rank(Lookup(), **study, known=tmp_path / "journal")
+
+
+def test_keeping_the_extremes_of_many_tied_experts_certifies_nothing(tmp_path):
+    certified = 0
+    for seed in range(12):
+        rng = np.random.default_rng(seed)
+        study = {"journal": tmp_path / str(seed), "budget": 3000, "batched": True, "batch": 600}
+
+        def score(expert, tasks, rng=rng):
+            return rng.random(len(tasks)) < 0.5
+
+        order = rank(score, range(60), ["t"], agent="uniform", **study).order
+        extremes = [order[0], order[-1]]
+        certified += rank(score, extremes, ["t"], agent="uniform", extend=True, **study).certified
+    assert certified <= 1
+
+
+def test_experts_that_share_a_name_never_inherit_each_others_scores(tmp_path):
+    def expert(value):
+        return lambda: value
+
+    good, middling, bad = map(expert, (0.9, 0.5, 0.1))
+    study = {"tasks": ["t"], "journal": tmp_path / "journal", "fixed": True, "extend": True}
+    for experts in [good, middling], [bad, good, middling], [bad, middling]:
+        result = rank(lambda own, _: own(), experts, **study)
+        assert [result.mean_scores[own] for own in experts] == [own() for own in experts]
+    with pytest.raises(InputError, match="cannot tell whether"):
+        rank(lambda own, _: own(), [bad, expert(0.7)], **study)
+
+
+def test_a_fixed_journal_of_format_1_takes_known_scores_and_then_grows(tmp_path):
+    shutil.copy(FIXTURES / "journals-v1" / "fixed-unfinished.sqlite", journal := tmp_path / "j")
+    skill, tasks = {"a": 0.15, "b": 0.4, "c": 0.9, "d": 0.65}, [f"t{j}" for j in range(60)]
+    with Study.open(journal) as study:
+        known = np.where(study.ledger.tally.counts > 0, np.nan, np.c_[list(skill.values())])
+    study = {"tasks": tasks, "fixed": True, "journal": journal}
+    assert rank(Lookup(None), skill, known=known, **study).certified
+    grown = rank(lambda *_: 0, [*skill, "new"], extend=True, **study)
+    assert (grown.certified, grown.order[-1]) == (True, "new")
