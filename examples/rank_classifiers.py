@@ -24,18 +24,18 @@ DATA = {
     name: getattr(datasets, f"load_{name}")(return_X_y=True)
     for name in ("iris", "wine", "breast_cancer", "digits")
 }
-rng = np.random.default_rng(0)
 
 
-def accuracy(classifier, data_set):
+def accuracy(classifier, data_set, seed):
     features, labels = DATA[data_set]
+    rng = np.random.default_rng(seed)
     train, test = np.array_split(rng.permutation(len(labels))[:400], 2)
     model = clone(CLASSIFIERS[classifier]).fit(features[train], labels[train])
     return np.mean(model.predict(features[test]) == labels[test])
 
 
-result = rank_agents.rank(accuracy, CLASSIFIERS, DATA, goal="best", bounds=(0, 1))
+result = rank_agents.rank(accuracy, CLASSIFIERS, DATA, goal="best", bounds=(0, 1), seeded=True)
 print(result)
 
-uniform = rank_agents.rank(accuracy, CLASSIFIERS, DATA, goal="best", agent="uniform")
+uniform = rank_agents.rank(accuracy, CLASSIFIERS, DATA, goal="best", agent="uniform", seeded=True)
 print(f"\nFits: betting {result.queries:,}, uniform {uniform.queries:,} ({uniform.order[0]}).")

@@ -77,3 +77,11 @@ def test_real_classifiers_are_ranked():
     output = python(ROOT / "examples" / "rank_classifiers.py").stdout
     assert output.startswith("Certified at δ = 0.05: linear discriminant is the best")
     assert re.search(r"betting [\d,]+, uniform [\d,]+ \(linear discriminant\)", output)
+
+
+def test_models_are_ranked_on_an_inspect_task(tmp_path):
+    pytest.importorskip("inspect_ai")
+    script = ROOT / "examples" / "rank_inspect.py"
+    assert len(script.read_text().splitlines()) <= 60
+    done = python(script, cwd=tmp_path, env=os.environ | {"XDG_DATA_HOME": str(tmp_path)})
+    assert done.stdout.startswith("Certified at δ = 0.05: large is the best"), done.stderr
