@@ -40,7 +40,7 @@ class Command:
                 raise InputError(
                     f"no shell runs the command, so {word!r} cannot work: use a script"
                 )
-        for needed in ["{expert}"] + ["{task}"] * (n_tasks > 1):
+        for needed in ["{expert}", "{task}"] if n_tasks > 1 else ["{expert}"]:
             if needed not in template:
                 raise InputError(f"the command needs the placeholder {needed}")
         program = self._words[0]

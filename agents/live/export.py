@@ -22,7 +22,7 @@ def export(journal: Journal, path: Path, overwrite: bool) -> None:
         [for_spreadsheet(short(name)) for name in settings.get(side, [])]
         for side in ("experts", "tasks")
     )
-    rows = zip(*(column.tolist() for column in all_in(journal)), strict=True)
+    rows = all_in(journal).rows()
     text = io.StringIO()
     writer = csv.writer(text, lineterminator="\r\n")
     writer.writerow(["expert", "task", "score"])

@@ -3,6 +3,7 @@
 import hashlib
 import os
 import warnings
+from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -33,6 +34,9 @@ class Scores(NamedTuple):
     @property
     def cells(self) -> Ints:
         return np.asarray(self.experts * checks.MAX_CELLS + self.tasks)
+
+    def rows(self) -> Iterator[tuple[int, int, float]]:
+        return zip(self.experts.tolist(), self.tasks.tolist(), self.values.tolist(), strict=True)
 
     def digest(self) -> int:
         content = b"".join(np.ascontiguousarray(column).tobytes() for column in self)

@@ -183,7 +183,7 @@ class Ledger:
         if race is not None and len(oriented) and race.know(scores.experts, scores.tasks, oriented):
             self._note(scores, len(oriented))
             return
-        for expert, task, value in zip(*(column.tolist() for column in scores), strict=True):
+        for expert, task, value in scores.rows():
             self._free[expert, task].append(value)
 
     def _credit(self) -> int:

@@ -156,7 +156,7 @@ class Scoring:
         if self.spot_check and not checks_so_far.disproof() and study.ledger.open is None:
             rng = np.random.default_rng([study.settings["seed"], len(checks_so_far.done), 1])
             chosen = checks_so_far.choose(self.spot_check, rng)
-            for expert, task, expected in zip(*(column.tolist() for column in chosen), strict=True):
+            for expert, task, expected in chosen.rows():
                 # Ids count down from -1, so that no query has the same seed.
                 number, tries = -1 - len(checks_so_far.done), Tries()
                 seed = int(study.seeds_of(number))

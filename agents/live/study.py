@@ -315,7 +315,7 @@ class Study:
                 f"known has new scores for cells that the journal {journal.path} has paid for. If "
                 "they are its own, they would count twice: leave them out, or start a new journal"
             )
-        journal.add_known(zip(*(column.tolist() for column in new), strict=True))
+        journal.add_known(new.rows())
 
     def _tester(self, revision: int | None = None) -> Agent:
         """A study goes on under the test that it began with, which keeps its verdict."""

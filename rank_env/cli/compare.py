@@ -123,10 +123,9 @@ def _study(
         show_prose("Intervals are 95%. Guarantee: the matrices on which the error rate is proved.")
         show_prose(tables.COMPLEXITY_NOTE)
         if summary["censored"].any():
-            show_prose(
-                tables.CENSORED_NOTE + " --budget raises it." * bool(summary["undecided"].any())
-            )
+            show_prose(tables.CENSORED_NOTE)
         if summary["undecided"].any():
+            show_prose("--budget raises it.")
             print()
             show_table(tables.guess_table(summary))
             show_prose(tables.GUESS_NOTE)

@@ -17,7 +17,7 @@ from .output import show, show_json
 Steps = Annotated[
     int | None,
     typer.Option(
-        help="Training steps in all; by default 2.5e5 for ppo and 1.6e6 for ppo-free.",
+        help="Training steps in all; by default 3.5e5 for ppo and 1.6e6 for ppo-free.",
         parser=options.count,
         metavar="COUNT",
     ),

@@ -124,5 +124,6 @@ def _sweep(summary: pd.DataFrame, folder: Path) -> Section:
             axes.set_title(title)
             axes.legend(loc="center left", bbox_to_anchor=(1, 0.5))
     text = "Means with 95% intervals. A hollow point has runs without an answer. "
-    text += f"The first {MAX_PANELS} panels are shown." * (len(groups) > MAX_PANELS)
+    if len(groups) > MAX_PANELS:
+        text += f"The first {MAX_PANELS} panels are shown."
     return Section(f"Queries against {x}", text, paths[0])

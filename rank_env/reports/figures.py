@@ -50,12 +50,14 @@ def plain(name: object) -> str:
     if len(text) > LONGEST_NAME:
         text = f"{text[: LONGEST_NAME // 2 - 1]}…{text[-LONGEST_NAME // 2 :]}"
     # A legend leaves out labels that begin with an underscore.
-    return (" " * text.startswith("_") + text).replace("$", r"\$")
+    if text.startswith("_"):
+        text = f" {text}"
+    return text.replace("$", r"\$")
 
 
 def agent_label(name: object, guarantee: str) -> str:
     marked = guarantee == Guarantee.HEURISTIC and "heuristic" not in str(name)
-    return plain(name) + " (heuristic)" * marked
+    return f"{plain(name)} (heuristic)" if marked else plain(name)
 
 
 def line_style(index: int) -> dict[str, Any]:

@@ -28,23 +28,22 @@ class Table(NamedTuple):
 
 
 def summary_table(summary: pd.DataFrame) -> Table:
-    labels, failed = label_columns(summary), summary["errors"].any()
-    header = [*labels, "agent", "guarantee", "wrong", "undecided", *["failed"] * bool(failed)]
-    header += ["mean queries", "median", "95th pct", "× complexity"]
-    rows = []
+    labels, rows = label_columns(summary), []
     for row in summary.to_dict("records"):
-        at_least = "≥ " * row["censored"]
-        margin = row["mean_high"] - row["mean_queries"]
-        rows.append(
-            [label(row[name]) for name in labels]
-            + [row["agent"], PROVED_FOR.get(row["guarantee"], row["guarantee"])]
-            + [_rate(row, "wrong"), _rate(row, "undecided"), *[str(row["errors"])] * bool(failed)]
-            + [at_least + figure(row["mean_queries"]) + f" ± {figure(margin, 2)}" * int(margin > 0)]
-            + [at_least * _capped(row, 0.5) + figure(row["median_queries"])]
-            + [at_least * _capped(row, 0.05) + figure(row["p95_queries"])]
-            + [at_least * math.isfinite(row["times_complexity"]) + figure(row["times_complexity"])]
-        )
-    return Table(header, rows, len(labels) + 2)
+        cells = {name: label(row[name]) for name in labels}
+        cells["agent"] = row["agent"]
+        cells["guarantee"] = PROVED_FOR.get(row["guarantee"], row["guarantee"])
+        cells["wrong"], cells["undecided"] = _rate(row, "wrong"), _rate(row, "undecided")
+        if summary["errors"].any():
+            cells["failed"] = str(row["errors"])
+        cells["mean queries"] = _at_least(row["mean_queries"], row["censored"])
+        if (margin := row["mean_high"] - row["mean_queries"]) > 0:
+            cells["mean queries"] += f" ± {figure(margin, 2)}"
+        cells["median"] = _at_least(row["median_queries"], _capped(row, 0.5))
+        cells["95th pct"] = _at_least(row["p95_queries"], _capped(row, 0.05))
+        cells["× complexity"] = _at_least(row["times_complexity"], row["censored"])
+        rows.append(cells)
+    return Table(list(rows[0]), [list(cells.values()) for cells in rows], len(labels) + 2)
 
 
 def guess_table(summary: pd.DataFrame) -> Table:
@@ -84,13 +83,13 @@ def scorecard_table(card: pd.DataFrame) -> Table:
 
 
 def ratio_table(ratios: pd.DataFrame) -> Table:
-    labels = label_columns(ratios)
-    rows = [
-        [label(row[name]) for name in labels]
-        + [row["agent"], row["baseline"], figure(row["ratio"]) + " (budget hit)" * row["censored"]]
-        + [f"{figure(row['low'])} to {figure(row['high'])}"]
-        for row in ratios.to_dict("records")
-    ]
+    labels, rows = label_columns(ratios), []
+    for row in ratios.to_dict("records"):
+        ratio, interval = figure(row["ratio"]), f"{figure(row['low'])} to {figure(row['high'])}"
+        if row["censored"]:
+            ratio += " (budget hit)"
+        settings = [label(row[name]) for name in labels]
+        rows.append([*settings, row["agent"], row["baseline"], ratio, interval])
     return Table([*labels, "agent", "against", "ratio", "95% interval"], rows, len(labels) + 2)
 
 
@@ -130,6 +129,10 @@ def write_csv(frame: pd.DataFrame, path: Path) -> None:
 def _rate(row: dict[Any, Any], outcome: str) -> str:
     low, high = (figure(100 * row[f"{outcome}_{end}"], 2) for end in ("low", "high"))
     return f"{row[outcome]}/{row['runs']} ({low}–{high}%)"
+
+
+def _at_least(value: float, is_lower_limit: bool) -> str:
+    return f"≥ {figure(value)}" if is_lower_limit and math.isfinite(value) else figure(value)
 
 
 def _capped(row: dict[Any, Any], upper_share: float) -> bool:

@@ -34,7 +34,8 @@ class NoisyRace(WagerRace):
     def __init__(self, problem: Problem) -> None:
         super().__init__(problem, GAMBLER_WEIGHTS)
         shape = problem.n_experts, problem.n_tasks
-        self._squares, self._means, self._scatter = np.zeros((3, *shape))
+        self._squares, self._means = np.zeros(shape), np.zeros(shape)
+        self._scatter = np.zeros(shape)
         self._each = 0
 
     def propose(self, rng: np.random.Generator) -> Round | None:
