@@ -58,12 +58,14 @@ def ratio(tops, bottoms):
 
 def guess(tables, runs, fixed, names=("betting", *RIVALS), **question):
     for name in names:
+        # It asks for one score at a time, and so takes ten times as long.
+        count = runs // 4 if name == "ucb-e" else runs
         agent = EvenBetting() if name == "even" else rank_agents.make(name)
         rights = np.array(
             [
                 [
                     repeated(
-                        runs,
+                        count,
                         play,
                         agent,
                         t,
@@ -76,7 +78,7 @@ def guess(tables, runs, fixed, names=("betting", *RIVALS), **question):
                 for t in tables.values()
             ]
         )
-        margins = 1.96 * np.sqrt((rights * (1 - rights)).sum(axis=0) / runs) / len(rights)
+        margins = 1.96 * np.sqrt((rights * (1 - rights)).sum(axis=0) / count) / len(rights)
         print(
             name,
             *(f"{m:.1%} ± {e:.1%}" for m, e in zip(rights.mean(0), margins, strict=True)),

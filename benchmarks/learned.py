@@ -1,69 +1,79 @@
-"""Learned agents against their rivals: `python benchmarks/learned.py [raw | MODEL ...]`."""
+"""`ppo`, trained on a family, beside `adaptive`: `python benchmarks/learned.py FOLDER [NAME ...]`.
+
+It trains the models that the folder lacks. NAME is one of FAMILIES, or `elsewhere`.
+"""
 
 import sys
 import time
-
-import gymnasium as gym
-import numpy as np
-import torch
-from stable_baselines3 import PPO
-from stable_baselines3.common.env_util import make_vec_env
+from pathlib import Path
 
 import rank_agents
 import rank_env
+from rank_agents.adaptive.race import MonotoneRace
+from rank_agents.rl import prior
 from rank_agents.rl.agent import Learned
-from rank_agents.rl.model import Model
+from rank_agents.rl.guided import GuidedRace
+from rank_agents.rl.training import train
 
-FAMILY = {"family": "paper", "n_experts": 2, "n_tasks": 10, "sparsity": (1, 3)}
-# With no weights, the agent's own tie-breaking picks tasks uniformly.
-RANDOM = Learned(Model([(np.zeros((8, 1)), np.zeros(1))]))
-
-
-def certified(models):
-    agents = {"adaptive": rank_agents.make("adaptive"), "random": RANDOM}
-    agents |= {model: rank_agents.make(model) for model in models}
-    for changes, runs in [
-        ({}, 1200),
-        ({"n_tasks": 40}, 80),
-        ({"n_experts": 5}, 30),
-        ({"n_experts": 5, "goal": "best"}, 40),
-    ]:
-        played = rank_env.compare(agents, runs=runs, seed=1, jobs=-1, **FAMILY | changes)
-        print(f"\n{changes or 'as trained'}, {runs} runs")
-        print(rank_env.summarize(played)[["agent", "wrong", "undecided", "mean_queries"]].round())
-        ratios = rank_env.paired_ratios(played)
-        print(ratios[ratios["baseline"].isin(["adaptive", "random"])].round(3), flush=True)
-
-
-class Stock:
-    """A Stable-Baselines3 model as a policy for the harness."""
-
-    def __init__(self, policy):
-        self.policy = policy
-
-    def reset(self, problem, rng):
-        torch.manual_seed(int(rng.integers(2**31)))
-
-    def act(self, observation, info):
-        return self.policy.predict(observation)[0]
+PAPER = {"family": "paper", "n_tasks": 10, "sparsity": (1, 3)}
+LOGISTIC = {"family": "logistic", "n_tasks": 10}
+# The settings of each, and its runs.
+FAMILIES = {
+    "paper-2": (PAPER | {"n_experts": 2}, 1000),
+    "paper-5-ranking": (PAPER | {"n_experts": 5}, 120),
+    "paper-5-best": (PAPER | {"n_experts": 5, "goal": "best"}, 200),
+    "logistic-2": (LOGISTIC | {"n_experts": 2}, 500),
+    "logistic-5-ranking": (LOGISTIC | {"n_experts": 5}, 120),
+    "logistic-5-best": (LOGISTIC | {"n_experts": 5, "goal": "best"}, 200),
+}
+NEEDLE, DENSE = {"n_experts": 2, "n_tasks": 20, "sparsity": 1}, {"family": "dense", "n_experts": 2}
+ELSEWHERE = [
+    *((shape | {"gap": gap}, 60) for shape in (NEEDLE, DENSE) for gap in (0.001, 0.1, 1.0)),
+    ({"n_experts": 100, "n_tasks": 20, "gap": 0.05}, 2),
+    ({"family": "logistic", "n_experts": 100, "goal": "best"}, 12),
+]
 
 
-def raw(steps=500_000):
-    """Plain PPO on the raw env, where it must also learn when to stop and what to declare."""
-    torch.set_num_threads(1)
-    settings = FAMILY | {"budget": 100_000}
-    env = make_vec_env(lambda: gym.make("ActiveRank-v0", **settings), 32)
-    start = time.perf_counter()
-    model = PPO("MultiInputPolicy", env, n_steps=128, batch_size=512, seed=0).learn(steps)
-    print(f"plain PPO, {steps:,} steps in {time.perf_counter() - start:.0f} s")
-    # The harness copies its players, which the last action's gradients would prevent.
-    model.policy.action_dist.distribution = None
-    played = rank_env.compare([Stock(model.policy)], runs=500, **settings)
-    print(rank_env.summarize(played)[["runs", "wrong", "undecided", "mean_spent"]])
+class PriorAlone(Learned):
+    def race(self, problem):
+        return MonotoneRace(problem, prior.mixed(self.model.prior, problem.n_tasks))
+
+
+class DefaultPriorRace(GuidedRace):
+    pace = MonotoneRace.pace
+
+    def __init__(self, problem, model):
+        self._model = model
+        MonotoneRace.__init__(self, problem)
+
+
+class NetworkAlone(Learned):
+    def race(self, problem):
+        return DefaultPriorRace(problem, self.model)
+
+
+def report(title, agents, runs, settings):
+    agents = {"adaptive": rank_agents.make("adaptive")} | agents
+    played = rank_env.compare(agents, runs=runs, seed=1, jobs=-1, budget=10**13, **settings)
+    summary = rank_env.summarize(played).set_index("agent")
+    print(f"{title}, {runs} runs: adaptive {summary['mean_queries']['adaptive']:,.0f}", end="")
+    for row in rank_env.paired_ratios(played).query("baseline == 'adaptive'").itertuples():
+        failed = summary.loc[row.agent, ["wrong", "undecided", "errors"]].sum()
+        print(
+            f"; {row.agent} {row.ratio:.2f} ({row.low:.2f}-{row.high:.2f}), {failed} failed", end=""
+        )
+    print(flush=True)
 
 
 if __name__ == "__main__":
-    if sys.argv[1:] == ["raw"]:
-        raw()
-    else:
-        certified(sys.argv[1:] or ["ppo"])
+    folder, *names = sys.argv[1:]
+    for name in names or [*FAMILIES, "elsewhere"]:
+        if name == "elsewhere":
+            models = {n: Learned(Path(folder) / f"{n}.json") for n in ("paper-2", "logistic-2")}
+            for settings, runs in ELSEWHERE:
+                report(settings, models | {"shipped": rank_agents.make("ppo")}, runs, settings)
+            continue
+        (settings, runs), start = FAMILIES[name], time.process_time()
+        model = train(Path(folder) / f"{name}.json", **settings).model
+        agents = {"ppo": Learned(model), "prior": PriorAlone(model), "network": NetworkAlone(model)}
+        report(f"{name} (trained in {time.process_time() - start:.0f} s)", agents, runs, settings)

@@ -5,9 +5,9 @@ import sys
 import tempfile
 import time
 from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 from multiprocessing import get_context
 from pathlib import Path
-from unittest import mock
 
 import gymnasium as gym
 import numpy as np
@@ -113,22 +113,6 @@ def jobs():
     print(f"two jobs over one, on a study of {one:.0f} s: {one / two:.2f}x")
 
 
-def training():
-    from rank_agents.rl.training import train
-    from rank_agents.rl.vec_env import CertifiedVecEnv
-
-    in_env, step_wait = [], CertifiedVecEnv.step_wait
-
-    def timed_step(env):
-        seconds, outcome = timed(lambda: step_wait(env))
-        in_env.append(seconds)
-        return outcome
-
-    with mock.patch.object(CertifiedVecEnv, "step_wait", timed_step):
-        seconds, _ = timed(lambda: train(steps=300_000))
-    print(f"training: the env takes {sum(in_env) / seconds:.0%} of the time")
-
-
 def reader():
     expert, task, _ = np.indices((100, 1000, 10)).reshape(3, -1)
     scores = np.random.default_rng(0).random(len(task)).round(6)
@@ -162,9 +146,24 @@ def live():
         print(f"live, 8 workers over 1 on a 50 ms scorer: {speedup:.1f}x")
 
 
-PARTS = {
-    part.__name__: part for part in (step, vector, paper, adaptive, jobs, training, reader, live)
-}
+def large():
+    rng = np.random.default_rng(0)
+    chances = 1 / (1 + np.exp(rng.normal(0, 1.5, 10_000) - rng.normal(0, 1, (200, 1))))
+    table = (rng.random(chances.shape) < chances).tolist()
+    scorers = {True: lambda i, j: table[i][j], False: lambda i, j: rng.random() < chances[i, j]}
+    for fixed, score in scorers.items():
+        with tempfile.TemporaryDirectory() as folder:
+            options = {"budget": 300_000, "fixed": fixed, "journal": Path(folder) / "study"}
+            seconds, _ = timed(
+                partial(rank_agents.rank, score, range(200), range(10_000), **options)
+            )
+            opening, study = timed(partial(rank_agents.Study.open, options["journal"]))
+            with study:
+                result, _ = timed(study.result)
+        print(f"fixed={fixed}: {seconds:.1f} s; open {opening:.1f} s, result {result:.1f} s")
+
+
+PARTS = {part.__name__: part for part in (step, vector, paper, adaptive, jobs, reader, live, large)}
 
 if __name__ == "__main__":
     for name in sys.argv[1:] or PARTS:

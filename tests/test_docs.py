@@ -30,11 +30,11 @@ def test_python_blocks_run(page, clone):
         pytest.importorskip("stable_baselines3")
     # A reader of the README pastes any one block into a fresh process.
     for script in code if page.name == "README.md" else ["\n".join(code)]:
-        done = python("-c", script, cwd=clone)
+        done = python("-c", script.replace("learn(100_000)", "learn(1)"), cwd=clone)
         assert done.returncode == 0, done.stderr
 
 
-@pytest.mark.parametrize("page", ["README.md", "docs/live.md"])
+@pytest.mark.parametrize("page", ["README.md", "docs/scorers.md", "docs/gate.md"])
 def test_commands_run(page, clone):
     lines = "".join(blocks(ROOT / page, "sh")).replace("\\\n", " ").splitlines()
     commands = [line for line in lines if line.startswith("active-rank")]

@@ -19,7 +19,8 @@ SHARE = FEATURES.index("share")
 class GuidedRace(MonotoneRace):
     """The model bears on the guarantee only through its prior, which is fixed before the run."""
 
-    pace = 1.0
+    # Finer rounds than those of `adaptive` overshoot less, and take longer.
+    pace = 0.5
 
     def __init__(self, problem: Problem, model: Model) -> None:
         self._model = model

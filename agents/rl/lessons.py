@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rank_env import Instance
-from rank_env.arrays import Floats
+from rank_env.arrays import Floats, Ints
 from rank_env.world import World
 
 from . import prior
@@ -31,6 +31,10 @@ class Choice(NamedTuple):
     worth: Floats
     costs: Floats
     log_variance: Floats
+
+    @classmethod
+    def joined(cls, choices: list["Choice"]) -> "Choice":
+        return cls(*map(np.concatenate, zip(*choices, strict=True)))
 
 
 class Lesson(NamedTuple):
@@ -69,7 +73,7 @@ class _WatchedRace(GuidedRace):
         self.choices: list[Choice] = []
 
     @property
-    def order(self) -> "np.ndarray":
+    def order(self) -> Ints:
         return self._order
 
     def true_claims(self) -> Floats:

@@ -14,7 +14,7 @@ from rank_env.world import World
 from . import prior
 from .agent import Learned
 from .certified_recipe import with_defaults
-from .lessons import Lesson, lesson
+from .lessons import Choice, Lesson, lesson
 from .model import CONTEXT, REACH, RaceModel
 from .recipe import Recipe, Record, Update, typical_complexity
 
@@ -51,7 +51,7 @@ class Guide(nn.Module):
 class RaceRecipe(Recipe):
     """A step is one pair's choice of tasks in one round."""
 
-    default_steps, learning_rate = 250_000, 3e-3
+    default_steps, learning_rate = 350_000, 3e-3
 
     def __init__(self, settings: dict[str, Any], seed: int, envs: int, rollout: int) -> None:
         self.settings, self._size, self._world = with_defaults(settings), envs * rollout, None
@@ -103,30 +103,29 @@ class RaceRecipe(Recipe):
 
     def _fit_network(self, lessons: list[Lesson], weights: list[int], rate: float) -> None:
         """Cross-entropy between the priorities and where the true gaps are."""
-        by_tasks: dict[int, list[list[Any]]] = {}
+        by_tasks: dict[int, list[Choice]] = {}
         for weight, each in zip(weights, lessons, strict=True):
             if each.choices:
-                columns = [np.concatenate(column) for column in zip(*each.choices, strict=True)]
-                columns[3] = weight * _shares(columns[3])
-                by_tasks.setdefault(columns[2].shape[1], []).append(columns)
-        groups = [[np.concatenate(c) for c in zip(*own, strict=True)] for own in by_tasks.values()]
-        if not groups:
+                whole = Choice.joined(each.choices)
+                weighted = whole._replace(costs=weight * _shares(whole.costs))
+                by_tasks.setdefault(whole.worth.shape[1], []).append(weighted)
+        if not (groups := [Choice.joined(own) for own in by_tasks.values()]):
             return
-        costs, log_variance = (np.concatenate([group[at] for group in groups]) for at in (3, 4))
+        costs = np.concatenate([group.costs for group in groups])
         if self._world is not None:
-            ends = [SPAN_TAIL, 1 - SPAN_TAIL]
-            span = np.quantile(log_variance, ends, weights=costs, method="inverted_cdf")
+            ends, (only,) = [SPAN_TAIL, 1 - SPAN_TAIL], groups
+            span = np.quantile(only.log_variance, ends, weights=costs, method="inverted_cdf")
             self._guide.span[:] = torch.tensor(span)
         batches = []
         for group in groups * EPOCHS:
-            rows, d = self._rng.permutation(len(group[0])), group[2].shape[1]
+            rows, d = self._rng.permutation(len(group.costs)), group.worth.shape[1]
             rows = rows[: -(-MAX_ROWS // (d * len(groups)))]
             parts = np.array_split(rows, min(len(rows) * d // BATCH_ROWS + 1, len(rows)))
             batches += [(group, part) for part in parts]
         self._guide.optimizer.param_groups[0]["lr"] = rate
         for at in self._rng.permutation(len(batches)):
             group, rows = batches[at]
-            inputs, log_promise, worth, cost = (torch.tensor(c[rows]).float() for c in group[:4])
+            inputs, log_promise, worth, cost, _ = (torch.tensor(c[rows]).float() for c in group)
             log_chances = torch.log_softmax(log_promise + self._guide(inputs), dim=1)
             loss = -((worth * log_chances).sum(dim=1) * cost).mean() / costs.mean()
             self._guide.optimizer.zero_grad()

@@ -97,7 +97,7 @@ def test_huge_gaps_and_other_scales_are_no_trouble(name):
     assert (answer.certified, answer.order[0]) == (True, 1)
 
 
-@pytest.mark.parametrize("name", ["adaptive", "betting", "borda"])
+@pytest.mark.parametrize("name", ["adaptive", "betting", "borda", "ppo"])
 @pytest.mark.parametrize("goal", ["ranking", "best"])
 def test_out_of_budget_it_says_what_is_certified(name, goal):
     means, rng = [[0.8] * 3, [0.1] * 3, [0.8] * 3], np.random.default_rng(0)

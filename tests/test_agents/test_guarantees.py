@@ -1,5 +1,6 @@
 """Each proved agent where its guarantee is tightest, and the same test with a broken threshold."""
 
+import dataclasses
 import math
 
 import numpy as np
@@ -7,8 +8,9 @@ import pytest
 
 import rank_agents
 from rank_agents.baselines.arms import Arms
+from rank_agents.rl import prior
 from rank_agents.rl.agent import Learned
-from rank_agents.rl.model import Model
+from rank_agents.rl.model import SHIPPED, Model
 from rank_env import Problem, compare, evidence, read_results
 from rank_env.standings import Standings
 from support import Spiky, drive, gaussian, within_delta
@@ -95,6 +97,32 @@ def test_the_check_fails_with_a_broken_threshold(case, monkeypatch):
 def test_a_model_that_chases_the_wrong_answer_keeps_the_guarantee():
     chase_largest_z = Model([(np.eye(8)[:, 1:2], np.zeros(1))])
     assert holds(Learned(chase_largest_z), PAIR)
+
+
+def with_all_weight_on_one_gap():
+    """Its weights add up to far more than 1, as a file's may."""
+    weights = np.zeros(prior.SHAPE)
+    weights[list(evidence.GAPS).index(0.25)] = 100
+    return Learned(dataclasses.replace(Model.load(SHIPPED), prior=weights))
+
+
+def test_any_prior_keeps_the_guarantee_and_one_that_weighs_too_much_would_not(monkeypatch):
+    assert holds(with_all_weight_on_one_gap(), PAIR)
+    mixed = prior.mixed
+
+    def tenfold(weights, d):
+        log_dense, odds, log_sparse = mixed(weights, d)
+        return evidence.Prior(log_dense + np.log(10), odds, log_sparse + np.log(10))
+
+    monkeypatch.setattr(prior, "mixed", tenfold)
+    assert not holds(with_all_weight_on_one_gap(), PAIR, runs=40)
+
+
+@pytest.mark.parametrize("d", [1, 2, 10, 500])
+def test_a_learned_prior_starts_the_evidence_at_one(d):
+    mixed = prior.mixed(np.random.default_rng(0).random(prior.SHAPE), d)
+    start, _ = evidence.log_monotone_evidence(np.zeros((1, d)), np.zeros((1, d)), False, mixed)
+    assert start == pytest.approx(0, abs=1e-9)
 
 
 def test_the_corrected_threshold_holds_and_the_printed_one_does_not():

@@ -7,9 +7,9 @@ import pytest
 
 import rank_agents
 from rank_agents.rl.model import SHIPPED, Model
-from rank_env import InputError, compare
+from rank_env import Family, InputError, Problem, compare, evidence
 from rank_env.wrappers import CertifiedStop, DiscreteActions
-from support import FIXTURES
+from support import FIXTURES, ROOT, gaussian
 
 sb3 = pytest.importorskip("stable_baselines3")
 contrib = pytest.importorskip("sb3_contrib")
@@ -105,7 +105,7 @@ def test_numpy_plays_what_torch_learned_at_any_size(tmp_path):
 
 
 def test_a_toy_problem_is_really_learned():
-    agent = training.train(steps=200_000, **TOY)
+    agent = training.train(steps=16_000, **TOY)
 
     def mean_queries(choose):
         env, queries = CertifiedVecEnv(200, **TOY), np.zeros(200)
@@ -120,6 +120,14 @@ def test_a_toy_problem_is_really_learned():
     rng = np.random.default_rng(0)
     learned = mean_queries(lambda features: agent.model.scores(features).argmax(axis=1))
     assert learned < 0.55 * mean_queries(lambda _: rng.integers(8, size=200))
+    # The gap of 0.6 lies nearest to 1/2, and on one task.
+    assert agent.model.prior[list(evidence.GAPS).index(0.5), 1] > 0.7
+    fresh = Family("sparse", 2, 8, 0.6, 1).draw(rng)[0]
+    race = agent.race(Problem(2, 8, mean_bounds=(0, 1)))
+    for _ in range(15):
+        played = race.propose(rng)
+        race.take(played, gaussian(fresh, rng)(played.queries))
+    assert np.ptp(np.log(race._priorities(np.ones((1, 8))) / race._hunches.promise)) > 0.05
 
 
 def test_training_resumes_from_its_checkpoint_and_joins_compare(cli, tmp_path, monkeypatch):
@@ -160,7 +168,9 @@ def test_a_model_of_format_1_plays():
 @pytest.mark.parametrize(
     ("change", "cause"),
     [
-        ({"version": 2}, "newer release"),
+        ({"version": 3}, "newer release"),
+        ({"prior": np.full((33, 5), -1).tolist()}, "not negative"),
+        ({"prior": [[1]]}, "shape"),
         ({"format": "x"}, "not written by"),
         ({"layers": []}, "one score"),
     ],
@@ -169,3 +179,15 @@ def test_a_bad_model_is_refused(tmp_path, change, cause):
     (tmp_path / "model").write_text(json.dumps(json.loads(SHIPPED.read_text()) | change))
     with pytest.raises(InputError, match=cause):
         rank_agents.make(str(tmp_path / "model"))
+
+
+def test_a_users_matrix_and_the_mix_can_be_trained_on(cli, tmp_path, monkeypatch):
+    monkeypatch.setattr(training, "ROLLOUT", 2)
+    example = "--instance", ROOT / "examples" / "results.csv", "--goal", "top", "--k", 2
+    for name, source in ("own", example), ("mix", ("--family", "mix")):
+        code, output, _ = cli("train", "--out", tmp_path / name, "--steps", 1, *source)
+        assert (code, "Compare it: active-rank compare" in output) == (0, True)
+        assert Model.load(tmp_path / name).training["steps"] == 512
+    mix = Model.load(tmp_path / "mix")
+    assert not mix.layers[0][0][4].any()
+    assert not mix.context[1:].any()

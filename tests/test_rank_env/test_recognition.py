@@ -147,11 +147,12 @@ def test_a_folder_without_digests_cannot_vouch_for_a_users_player(tmp_path):
         compare([Holder(2)], runs=1, out=tmp_path)
 
 
-@pytest.mark.filterwarnings("ignore:This study began with", "ignore:The code of")
+@pytest.mark.filterwarnings("ignore:This study began with")
 def test_a_study_of_the_first_release_gives_its_results(tmp_path):
     shutil.copytree(FIXTURES / "study-v1-ppo-betting", tmp_path, dirs_exist_ok=True)
     log = (tmp_path / "runs.jsonl").read_text()
     players = [rank_agents.make(name) for name in ("ppo", "betting", "adaptive", "borda")]
-    runs = compare(players, runs=2, out=tmp_path, noise="bernoulli", n_tasks=2)
+    with pytest.warns(UserWarning, match="The code of 'ppo', 'betting', 'borda' has changed"):
+        runs = compare(players, runs=2, out=tmp_path, noise="bernoulli", n_tasks=2)
     assert sorted(runs["queries"]) == sorted(json.loads(r)["queries"] for r in log.splitlines())
     assert (tmp_path / "runs.jsonl").read_text() == log
