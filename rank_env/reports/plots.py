@@ -28,6 +28,7 @@ def distributions(axes: Axes, runs: pd.DataFrame) -> None:
         name = agent_label(agent, own["guarantee"].iloc[0])
         axes.step(x, y, where="post", label=name, markevery=[-1], **line_style(index))
     axes.set(xscale="log", xlabel="queries", ylabel="share of runs answered", ylim=(-0.02, 1.04))
+    _plain_log_ticks(axes)
     axes.grid(alpha=0.25)
     axes.legend(loc="center left", bbox_to_anchor=(1, 0.5))
 
@@ -45,9 +46,7 @@ def ratios(axes: Axes, paired: pd.DataFrame, guarantees: dict[str, str]) -> None
     baseline = plain(paired["baseline"].iloc[0])
     axes.set(xscale="log", ylim=(len(paired) - 0.5, -0.5))
     axes.set_xlabel(f"mean queries over those of {baseline} (95% interval; hollow: budget hit)")
-    axes.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
-    axes.xaxis.set_major_formatter(FuncFormatter(lambda value, _: as_figure(value)))
-    axes.xaxis.set_minor_formatter(NullFormatter())
+    _plain_log_ticks(axes)
     axes.grid(alpha=0.25, axis="x")
 
 
@@ -139,3 +138,13 @@ def name_ticks(axis: Any, names: list[str] | None, size: int, description: str) 
     else:
         axis.set_ticks([])
         axis.set_label_text(description, fontsize=8)
+
+
+def _plain_log_ticks(axes: Axes) -> None:
+    """Few enough that their labels do not overlap."""
+    low, high = axes.get_xlim()
+    axes.xaxis.set_major_locator(
+        LogLocator(subs=(1, 2, 5) if high < 300 * low else (1,), numticks=6)
+    )
+    axes.xaxis.set_major_formatter(FuncFormatter(lambda value, _: as_figure(value)))
+    axes.xaxis.set_minor_formatter(NullFormatter())
