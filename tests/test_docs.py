@@ -30,11 +30,11 @@ def test_python_blocks_run(page, clone):
         pytest.importorskip("stable_baselines3")
     # A reader of the README pastes any one block into a fresh process.
     for script in code if page.name == "README.md" else ["\n".join(code)]:
-        done = python("-c", script, cwd=clone)
+        done = python("-c", script.replace("learn(100_000)", "learn(1)"), cwd=clone)
         assert done.returncode == 0, done.stderr
 
 
-@pytest.mark.parametrize("page", ["README.md", "docs/live.md"])
+@pytest.mark.parametrize("page", ["README.md", "docs/scorers.md", "docs/gate.md"])
 def test_commands_run(page, clone):
     lines = "".join(blocks(ROOT / page, "sh")).replace("\\\n", " ").splitlines()
     commands = [line for line in lines if line.startswith("active-rank")]
@@ -77,3 +77,11 @@ def test_real_classifiers_are_ranked():
     output = python(ROOT / "examples" / "rank_classifiers.py").stdout
     assert output.startswith("Certified at δ = 0.05: linear discriminant is the best")
     assert re.search(r"betting [\d,]+, uniform [\d,]+ \(linear discriminant\)", output)
+
+
+def test_models_are_ranked_on_an_inspect_task(tmp_path):
+    pytest.importorskip("inspect_ai")
+    script = ROOT / "examples" / "rank_inspect.py"
+    assert len(script.read_text().splitlines()) <= 60
+    done = python(script, cwd=tmp_path, env=os.environ | {"XDG_DATA_HOME": str(tmp_path)})
+    assert done.stdout.startswith("Certified at δ = 0.05: large is the best"), done.stderr

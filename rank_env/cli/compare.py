@@ -70,7 +70,7 @@ def sweep(
     reading: Group,
 ) -> None:
     """Compare agents across values of n, d, sparsity, gap, delta or another setting."""
-    from ..harness.study import grid
+    from ..harness.comparing import grid
 
     axes = dict(map(_axis, over))
     if len(axes) < len(over):
@@ -106,9 +106,9 @@ def _study(
     as_json: bool,
     skip_unsupported: bool = False,
 ) -> None:
+    from ..harness.comparing import execute
     from ..harness.plan import Plan
     from ..harness.statistics import summarize
-    from ..harness.study import execute
     from ..reports import tables
 
     if all(point.world.problem.bounds is None for point in points):
@@ -126,10 +126,9 @@ def _study(
         show_prose("Intervals are 95%. Guarantee: the matrices on which the error rate is proved.")
         show_prose(tables.COMPLEXITY_NOTE)
         if summary["censored"].any():
-            show_prose(
-                tables.CENSORED_NOTE + " --budget raises it." * bool(summary["undecided"].any())
-            )
+            show_prose(tables.CENSORED_NOTE)
         if summary["undecided"].any():
+            show_prose("--budget raises it.")
             print()
             show_table(tables.guess_table(summary))
             show_prose(tables.GUESS_NOTE)

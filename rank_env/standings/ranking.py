@@ -1,11 +1,10 @@
 """A ranking: the experts fall into blocks, which claims split until each holds one."""
 
 import numpy as np
-from scipy.sparse.csgraph import connected_components
 
-from rank_env import Problem
-from rank_env.arrays import Bools, Ints
-
+from .. import closure
+from ..arrays import Bools, Ints
+from ..problem import Problem
 from .rule import Rule
 
 
@@ -59,6 +58,9 @@ def blocks(may_precede: Bools, position: Ints | None = None) -> Ints:
     The groups are the strongly connected parts of "must precede", so they only ever split. Where
     there is a choice, the group with the lowest `position` comes first.
     """
+    # Here, since the envs use these rules and must not load SciPy.
+    from scipy.sparse.csgraph import connected_components
+
     must_precede = ~may_precede.T
     count, labels = connected_components(must_precede, directed=True, connection="strong")
     between = np.zeros((count, count), np.bool_)
@@ -82,7 +84,7 @@ def cuts(beats: Bools) -> Ints:
 
     The first p experts beat all the rest just when their wins less their losses reach p (n - p).
     """
-    margin = beats.sum(axis=1) - beats.sum(axis=0)
+    margin = closure.count(beats, axis=1) - closure.count(beats, axis=0)
     order, p = np.argsort(-margin), np.arange(1, len(beats) + 1)
     cut = margin[order].cumsum() == p * (len(beats) - p)
     return np.asarray((cut.cumsum() - cut)[order.argsort()])
