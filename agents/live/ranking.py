@@ -64,7 +64,7 @@ def rank(
         retries, pause: how often a failed or NaN score is asked again, and the seconds before the
             first retry, which then double.
         known: scores that are paid for already: an experts x tasks array with NaN for the
-            unknown, a DataFrame, `Results`, or the path of a file or a journal.
+            unknown, a DataFrame, `Results`, or the path of a file, a folder or a journal.
         weights: one for each task, as a list or a mapping. The answer is about weighted means.
         costs: the price of a query, for each expert. `budget` is then in that unit.
         extend: go on in a journal with other experts, tasks, goal, tolerance or delta.

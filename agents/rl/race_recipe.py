@@ -102,7 +102,10 @@ class RaceRecipe(Recipe):
         self._guide.prior += (fit - self._guide.prior) * 2 / (earlier + 2)
 
     def _fit_network(self, lessons: list[Lesson], weights: list[int], rate: float) -> None:
-        """Cross-entropy between the priorities and where the true gaps are."""
+        """Raise the log of the true squared gap that a task drawn by priority would have.
+
+        Where all tasks are alike this has no gradient, so dense gaps teach it no flatness.
+        """
         by_tasks: dict[int, list[Choice]] = {}
         for weight, each in zip(weights, lessons, strict=True):
             if each.choices:
@@ -126,8 +129,8 @@ class RaceRecipe(Recipe):
         for at in self._rng.permutation(len(batches)):
             group, rows = batches[at]
             inputs, log_promise, worth, cost, _ = (torch.tensor(c[rows]).float() for c in group)
-            log_chances = torch.log_softmax(log_promise + self._guide(inputs), dim=1)
-            loss = -((worth * log_chances).sum(dim=1) * cost).mean() / costs.mean()
+            chances = torch.softmax(log_promise + self._guide(inputs), dim=1)
+            loss = -(torch.log((chances * worth).sum(dim=1) + 1e-9) * cost).mean() / costs.mean()
             self._guide.optimizer.zero_grad()
             loss.backward()
             nn.utils.clip_grad_norm_(self._guide.parameters(), 1.0)
