@@ -52,7 +52,7 @@ def compare(
     """
     from ..harness.plan import Point
 
-    points = [Point(world | _means(instance, reading, world))]
+    points = [Point(world | means_of(instance, reading, world))]
     _study(points, agents, DEFAULT_AGENTS, runs, seed, running, as_json)
 
 
@@ -75,7 +75,7 @@ def sweep(
     axes = dict(map(_axis, over))
     if len(axes) < len(over):
         raise InputError("--over names a setting twice")
-    points = grid(axes, world | _means(instance, reading, world))
+    points = grid(axes, world | means_of(instance, reading, world))
     _study(points, agents, DEFAULT_AGENTS, runs, seed, running, as_json)
 
 
@@ -140,7 +140,7 @@ def _study(
         raise typer.Exit(FAILED)
 
 
-def _means(instance: list[Path] | None, reading: Group, world: Group) -> Group:
+def means_of(instance: list[Path] | None, reading: Group, world: Group) -> Group:
     if not instance:
         if reading:
             raise InputError(f"--{next(iter(reading)).replace('_', '-')} needs --instance FILE")

@@ -2,7 +2,6 @@
 
 import json
 import math
-import os
 import sys
 import textwrap
 from typing import TYPE_CHECKING, Any
@@ -48,7 +47,7 @@ def show_table(table: "Table") -> None:
 
 
 def _width() -> float:
-    return Console().width if sys.stdout.isatty() or "COLUMNS" in os.environ else math.inf
+    return Console().width if sys.stdout.isatty() else math.inf
 
 
 def _parts(widths: list[int], table: "Table", width: float) -> list[list[int]]:

@@ -9,8 +9,7 @@ import typer
 
 from ..checks import InputError
 from . import options
-from .compare import InstanceFile
-from .compare import _means as means_of
+from .compare import InstanceFile, means_of
 from .options import Group, Json, Seed, grouped
 from .output import show, show_json
 
@@ -72,10 +71,10 @@ def train(
         show(f"Compare it: {_comparison(out, record['settings'], instance)}")
 
 
-def _comparison(out: Path, settings: Group, instance: Path | None) -> str:
+def _comparison(out: Path, settings: Group, instance: list[Path] | None) -> str:
     words = ["active-rank", "compare", "--agents", f"{out},adaptive"]
-    if instance is not None:
-        words += ["--instance", str(instance)]
+    for path in instance or ():
+        words += ["--instance", str(path)]
     for name, value in settings.items():
         if name == "means" or value == "mix":
             continue

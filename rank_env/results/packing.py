@@ -58,7 +58,7 @@ def optional(module: str, purpose: str) -> Any:
     except ImportError:
         raise InputError(
             f"reading {purpose} needs {module.partition('.')[0]}: "
-            "pip install 'active-rank[formats]'"
+            "in a clone, run pip install '.[formats]'"
         ) from None
 
 

@@ -108,9 +108,9 @@ main()
 
 def test_a_narrow_terminal_breaks_no_word_or_number(cli, monkeypatch):
     command = "compare", "--runs", 3, "--agents", "paper,heckel-ar,track-and-stop-heuristic"
-    monkeypatch.delenv("COLUMNS", raising=False)
     wide = cli(*command, "--goal", "best", "--budget", 9000)[1]
     monkeypatch.setenv("COLUMNS", "80")
+    monkeypatch.setattr("sys.stdout.isatty", lambda: True)
     narrow = cli(*command, "--goal", "best", "--budget", 9000)[1]
     assert max(map(len, narrow.splitlines())) <= 80 < max(map(len, wide.splitlines()))
     assert {*narrow.split()} == {*wide.split()}

@@ -37,7 +37,7 @@ def test_a_gaussian_step_at_a_tie_is_a_fair_bet(a, b):
 
 def test_the_mixture_is_the_average_over_sets_of_tasks():
     lead, variance = np.array([3.0, -1.0, 0.5, 2.0]), np.array([4.0, 2.0, 0.0, 9.0])
-    odds, _ = evidence._share_prior(4)
+    odds = evidence.default_prior(4).odds
     sets = np.array(list(itertools.product([0, 1], repeat=4)))[1:]
     expected = 0
     priors = np.exp([evidence.LOG_GAP_PRIOR, evidence.LOG_SPARSE_GAP_PRIOR])

@@ -224,7 +224,7 @@ def test_what_is_not_read_is_refused_by_its_name(read, content, name):
 )
 def test_a_missing_library_names_the_extra(read, monkeypatch, form, module):
     monkeypatch.setitem(sys.modules, module, None)
-    with pytest.raises(InputError, match=r"active-rank\[formats\]"):
+    with pytest.raises(InputError, match=r"\.\[formats\]"):
         read(FORMS[form])
 
 
