@@ -64,6 +64,20 @@ def ranking_holds(player, runs=60):
     return within_delta(wrong, runs, 0.4)
 
 
+def neighbours_hold(player, runs=40):
+    """A ranking of noisy near ties seldom ends, so this counts the event that would spoil it."""
+    inverted, means = 0, 0.5 + HAIR * np.arange(6)[:, None]
+    for seed in range(runs):
+        rng = np.random.default_rng(seed)
+        race = rank_agents.make(player).race(Problem(6, 1, delta=0.3, sigma=0.2, budget=10**7))
+        while not race.standings.done and (played := race.propose(rng)) is not None:
+            race.take(played, gaussian(means, rng, 0.2)(played.queries))
+        # Where claims are chained, any false one will do that.
+        false = np.triu(race.standings.beats, 1)
+        inverted += (false if player == "adaptive" else np.diagonal(false, 1)).any()
+    return within_delta(inverted, runs, 0.3)
+
+
 def beats_hold(player, runs=60):
     played = answers(player, np.full(8, 0.5), runs, goal="top", k=4)
     wrong = sum(any(means[i] < means[k] for i, k in answer.beats) for answer, means in played)
@@ -75,11 +89,13 @@ CHECKS = {
     "elimination": (elimination_holds, "log_threshold", -math.log(4 * DELTA)),
     "choice": (choice_holds, "log_threshold", -math.log(2 * 0.3)),
     "ranking": (ranking_holds, "log_threshold", -math.log(2 * 0.4)),
+    "neighbours": (neighbours_hold, "log_threshold", -math.log(2 * 0.3)),
     "beats": (beats_hold, "log_report_threshold", -math.log(DELTA)),
 }
 CASES = [("elimination", player) for player in PLAYERS]
 CASES += [(check, "betting-fixed") for check in ("choice", "ranking")]
-CASES += [("choice", "borda"), ("ranking", "borda"), ("beats", "borda")]
+CASES += [("choice", "borda"), ("beats", "borda")]
+CASES += [("neighbours", "borda"), ("neighbours", "adaptive")]
 
 
 @pytest.mark.parametrize(("check", "player"), CASES)
