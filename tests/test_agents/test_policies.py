@@ -107,7 +107,7 @@ def test_every_id_has_a_batched_env_that_is_dummy_vec_env(rung):
 
 
 def test_the_batched_env_has_attributes_by_index_and_renders():
-    env = CertifiedVecEnv(3, refund=0.5, render_mode="rgb_array", means=[[0.1], [0.9]])
+    env = CertifiedVecEnv(3, refund=0.5, render_mode="rgb_array", means=[[0.1], [0.9]], delta=1e-30)
     env.reset()
     env.set_attr("tag", "all")
     env.set_attr("tag", "one", indices=1)

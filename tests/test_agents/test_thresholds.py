@@ -64,12 +64,12 @@ def ranking_holds(player, runs=60):
     return within_delta(wrong, runs, 0.4)
 
 
-def neighbours_hold(player, runs=40):
+def neighbours_hold(player, runs=25):
     """A ranking of noisy near ties seldom ends, so this counts the event that would spoil it."""
-    inverted, means = 0, 0.5 + HAIR * np.arange(6)[:, None]
+    inverted, means = 0, 0.5 + HAIR * np.arange(20)[:, None]
     for seed in range(runs):
         rng = np.random.default_rng(seed)
-        race = rank_agents.make(player).race(Problem(6, 1, delta=0.3, sigma=0.2, budget=10**7))
+        race = rank_agents.make(player).race(Problem(20, 1, delta=0.3, sigma=0.2, budget=10**5))
         while not race.standings.done and (played := race.propose(rng)) is not None:
             race.take(played, gaussian(means, rng, 0.2)(played.queries))
         # Where claims are chained, any false one will do that.
