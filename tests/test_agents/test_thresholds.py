@@ -66,7 +66,7 @@ def ranking_holds(player, runs=60):
 
 def neighbours_hold(player, runs=25):
     """A ranking of noisy near ties seldom ends, so this counts the event that would spoil it."""
-    inverted, means = 0, 0.5 + HAIR * np.arange(20)[:, None]
+    inverted, means = 0, (np.arange(20) // 2 + HAIR * np.arange(20))[:, None]
     for seed in range(runs):
         rng = np.random.default_rng(seed)
         race = rank_agents.make(player).race(Problem(20, 1, delta=0.3, sigma=0.2, budget=10**5))
