@@ -10,10 +10,10 @@ import numpy as np
 from rank_env import Agent, InputError, checks
 from rank_env.escaping import printable
 
-from ..race import RacingAgent
 from ..registry import names
 from . import agreement
 from . import known as known_scores
+from .admission import admit, at_revision
 from .export import export
 from .journal import Journal
 from .known import Scores
@@ -91,9 +91,13 @@ class Study:
             journal = Journal(journal, checks.finite_number("wait", wait, 0))
         self.journal = journal
         try:
-            with journal.transaction():
-                described |= {"scorer": scorer, "margin": margin}
-                self._take_up(described, sides, offered, extend)
+            described |= {"scorer": scorer, "margin": margin}
+            self.settings, sides = admit(journal, self.agent, described, sides, offered, extend)
+            self.names = {side: agreement.current(self.settings, side) for side in agreement.SIDES}
+            self.experts, self.tasks = (
+                [side.items[name] for name in self.names[side.kind]] for side in sides
+            )
+            self.problem = problem_of(self.settings, *self.names.values())
             self.reread()
         except BaseException:
             self.close()
@@ -139,7 +143,8 @@ class Study:
 
     def reread(self) -> None:
         """Build all state anew from the journal."""
-        self.ledger = Ledger(self.journal, self.settings, self.problem, self._tester())
+        tester = at_revision(self.agent, self.settings["revision"])
+        self.ledger = Ledger(self.journal, self.settings, self.problem, tester)
         self.failures = self.journal.failures()
         self.spot_checks = SpotChecks(self.journal, self.ledger, self.settings)
 
@@ -241,100 +246,3 @@ class Study:
         except InputError as error:
             raise InputError(f"cannot use known: {str(error).partition(';')[0]}") from None
         return scores._replace(values=np.clip(scores.values, *ends))
-
-    def _take_up(
-        self, described: dict[str, Any], sides: list[Named], offered: Scores, extend: bool
-    ) -> None:
-        """Agree with the journal, and store the settings and any new known scores."""
-        journal = self.journal
-        if (found := journal.settings()) is None:
-            settings = agreement.completed(described)
-        else:
-            stored = agreement.completed(found)
-            sides = [s.as_stored(stored[s.kind], stored["marks"][s.kind]) for s in sides]
-            settings = self._agreed(stored, _renamed(described, *sides), extend)
-        if len(offered.values) and not journal.n_rounds():
-            # They may come from a study with this seed, whose queries' seeds must not recur.
-            settings["first_seed"] = settings["seed"] + offered.digest()
-        journal.store_settings(settings)
-        self.settings = settings
-        self.names = {side: agreement.current(settings, side) for side in agreement.SIDES}
-        self.experts, self.tasks = ([s.items[name] for name in self.names[s.kind]] for s in sides)
-        self.problem = problem_of(settings, *self.names.values())
-        if len(offered.values):
-            self._store_known(offered, sides)
-
-    def _agreed(
-        self, stored: dict[str, Any], given: dict[str, Any], extend: bool
-    ) -> dict[str, Any]:
-        journal, keys = self.journal, []
-        if given["scorer"] and stored["scorer"] and journal.has_scores():
-            keys.append("scorer")
-        # Such an agent starts again, so each new seed would be one more chance to be wrong.
-        if not isinstance(self._tester(stored["revision"]), RacingAgent):
-            keys.append("seed")
-        agreement.check_same(journal.path, stored, given, keys, extend)
-        if given["scorer"] != stored["scorer"] and not journal.has_scores():
-            journal.forget_failures()
-        can_replay = self._can_replay(stored)
-        settings = agreement.merged(stored, given, journal.n_rounds(), can_replay)
-        if (
-            given["margin"] is not None
-            and agreement.current(settings, "experts") != given["experts"]
-        ):
-            raise InputError(f"the journal {journal.path} has its experts in the other roles")
-        return settings
-
-    def _can_replay(self, stored: dict[str, Any]) -> bool:
-        """Whether the test of a new question can read the stored rounds."""
-        if not self.problem.fixed:
-            return True
-        # The first revision let known scores answer queries, so its rounds have gaps.
-        if stored["revision"] == 1 and self.journal.known():
-            return False
-        # A sweep of a fixed table concludes from one round, so that must hold every expert.
-        agent = self.agent
-        return isinstance(agent, RacingAgent) and agent.race(self.problem).takes_uneven_rounds
-
-    def _store_known(self, offered: Scores, sides: list[Named]) -> None:
-        settings, journal, fixed = self.settings, self.journal, self.problem.fixed
-        experts, tasks = (_positions(settings[side.kind], side) for side in sides)
-        offered = Scores(experts[offered.experts], tasks[offered.tasks], offered.values)
-        stored = Scores.of([row[:3] for row in journal.known()])
-
-        def describe(expert: int, task: int) -> str:
-            return f"{short(settings['experts'][expert])!r} on {short(settings['tasks'][task])!r}"
-
-        stored = known_scores.all_in(journal) if fixed else stored
-        new = known_scores.beyond(stored, offered, fixed, describe)
-        if (
-            not fixed
-            and np.isin(new.cells, Scores.of([r[1:] for r in journal.scores()]).cells).any()
-        ):
-            raise InputError(
-                f"known has new scores for cells that the journal {journal.path} has paid for. If "
-                "they are its own, they would count twice: leave them out, or start a new journal"
-            )
-        journal.add_known(new.rows())
-
-    def _tester(self, revision: int | None = None) -> Agent:
-        """A study goes on under the test that it began with, which keeps its verdict."""
-        revision = self.settings["revision"] if revision is None else revision
-        if revision == 1 and hasattr(self.agent, "first_revision"):
-            first: Agent = self.agent.first_revision()
-            return first
-        return self.agent
-
-
-def _renamed(described: dict[str, Any], experts: Named, tasks: Named) -> dict[str, Any]:
-    renamed = described | {"marks": {"experts": experts.marks, "tasks": tasks.marks}}
-    for side, numbers in (experts, "costs"), (tasks, "weights"):
-        renamed[side.kind] = list(side.items)
-        if described[numbers]:
-            renamed[numbers] = dict(zip(side.items, described[numbers].values(), strict=True))
-    return renamed
-
-
-def _positions(stored: list[str], side: Named) -> Any:
-    position = {name: at for at, name in enumerate(stored)}
-    return np.array([position[name] for name in side.items])

@@ -1,0 +1,119 @@
+"""Takes a call's settings and known scores into a journal, if they agree with what it holds."""
+
+from typing import Any
+
+import numpy as np
+
+from rank_env import Agent, InputError
+
+from ..race import RacingAgent
+from . import agreement, known
+from .journal import Journal
+from .known import Scores
+from .names import Named, short
+from .settings import problem_of
+
+
+def admit(
+    journal: Journal,
+    agent: Agent,
+    given: dict[str, Any],
+    sides: list[Named],
+    offered: Scores,
+    extend: bool,
+) -> tuple[dict[str, Any], list[Named]]:
+    """The settings as stored, and the experts and tasks under the journal's names for them."""
+    with journal.transaction():
+        if (found := journal.settings()) is None:
+            settings = agreement.completed(given)
+        else:
+            stored = agreement.completed(found)
+            sides = [
+                side.as_stored(stored[side.kind], stored["marks"][side.kind]) for side in sides
+            ]
+            settings = _agreed(journal, agent, stored, _renamed(given, *sides), extend)
+        if len(offered.values):
+            _store_known(journal, settings, offered, sides)
+            if not journal.n_rounds():
+                # They may come from a study with this seed, whose queries' seeds must not recur.
+                settings["first_seed"] = settings["seed"] + offered.digest()
+        journal.store_settings(settings)
+    return settings, sides
+
+
+def at_revision(agent: Agent, revision: int) -> Agent:
+    """A study goes on under the test that it began with, which keeps its verdict."""
+    if revision == 1 and hasattr(agent, "first_revision"):
+        first: Agent = agent.first_revision()
+        return first
+    return agent
+
+
+def _agreed(
+    journal: Journal, agent: Agent, stored: dict[str, Any], given: dict[str, Any], extend: bool
+) -> dict[str, Any]:
+    keys = []
+    if given["scorer"] and stored["scorer"] and journal.has_scores():
+        keys.append("scorer")
+    # Such an agent starts again, so each new seed would be one more chance to be wrong.
+    if not isinstance(at_revision(agent, stored["revision"]), RacingAgent):
+        keys.append("seed")
+    agreement.check_same(journal.path, stored, given, keys, extend)
+    if given["scorer"] != stored["scorer"] and not journal.has_scores():
+        journal.forget_failures()
+    can_replay = _can_replay(journal, agent, stored, given)
+    settings = agreement.merged(stored, given, journal.n_rounds(), can_replay)
+    if given["margin"] is not None and agreement.current(settings, "experts") != given["experts"]:
+        raise InputError(f"the journal {journal.path} has its experts in the other roles")
+    return settings
+
+
+def _can_replay(
+    journal: Journal, agent: Agent, stored: dict[str, Any], given: dict[str, Any]
+) -> bool:
+    """Whether the test of a new question can read the stored rounds."""
+    if not given["fixed"] or not agreement.differences(stored, given):
+        return True
+    # The first revision let known scores answer queries, so its rounds have gaps.
+    if stored["revision"] == 1 and journal.known():
+        return False
+    # A sweep of a fixed table concludes from one round, so that must hold every expert.
+    problem = problem_of(given, given["experts"], given["tasks"])
+    return isinstance(agent, RacingAgent) and agent.race(problem).takes_uneven_rounds
+
+
+def _store_known(
+    journal: Journal, settings: dict[str, Any], offered: Scores, sides: list[Named]
+) -> None:
+    def describe(expert: int, task: int) -> str:
+        return f"{short(settings['experts'][expert])!r} on {short(settings['tasks'][task])!r}"
+
+    experts, tasks = (_positions(settings[side.kind], side) for side in sides)
+    offered = Scores(experts[offered.experts], tasks[offered.tasks], offered.values)
+    if settings["fixed"]:
+        new = known.beyond(known.all_in(journal), offered, True, describe)
+    else:
+        new = known.beyond(
+            Scores.of([row[:3] for row in journal.known()]), offered, False, describe
+        )
+        paid = Scores.of([row[1:] for row in journal.scores()])
+        if np.isin(new.cells, paid.cells).any():
+            raise InputError(
+                f"known has new scores for cells that the journal {journal.path} has paid for. If "
+                "they are its own, they would count twice: leave them out, or start a new journal"
+            )
+    journal.add_known(new.rows())
+
+
+def _renamed(described: dict[str, Any], experts: Named, tasks: Named) -> dict[str, Any]:
+    renamed = described | {"marks": {"experts": experts.marks, "tasks": tasks.marks}}
+    for side, numbers in (experts, "costs"), (tasks, "weights"):
+        renamed[side.kind] = list(side.items)
+        if described[numbers]:
+            renamed[numbers] = dict(zip(side.items, described[numbers].values(), strict=True))
+    return renamed
+
+
+def _positions(stored: list[str], side: Named) -> Any:
+    position = {name: at for at, name in enumerate(stored)}
+    return np.array([position[name] for name in side.items])
