@@ -80,7 +80,9 @@ class Standings:
 
     def needed_pairs(self, guess: Ints) -> tuple[Ints, Ints]:
         """The claims that are missing for `guess` to be certified."""
-        return self._rule.needed(self.racing(self.consistent(guess)))
+        # A false claim in the report must not hold a rule that does not rest on it.
+        order = self.consistent(guess) if self._rule.chains else guess
+        return self._rule.needed(self.racing(order))
 
     def rival_pairs(self, ranked: Ints) -> tuple[Ints, Ints]:
         """For each active expert of `ranked`, (the best of the others, that expert)."""

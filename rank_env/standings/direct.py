@@ -43,7 +43,8 @@ class DirectRanking(Ranking):
 
     def arranged(self, order: Ints) -> Ints:
         position = np.argsort(order)
-        return np.lexsort([position, blocks(self._may_precede(), position)])
+        cuts = blocks(self.beats, position)
+        return np.lexsort([position, blocks(self._may_precede(), position), cuts])
 
     def implied(self, order: Ints) -> Bools:
         position = np.argsort(order)

@@ -88,3 +88,16 @@ def test_direct_and_tolerant_claims_do_not_mix_within_a_block():
     assert standings.active.all()
     standings.record(*claims, np.array([0, 0, 4.0]), np.full(3, 9.0))
     assert (standings.done, standings.answer(np.array([2, 1, 0])).order) == (True, (0, 1, 2))
+
+
+def test_a_false_claim_between_far_experts_neither_stalls_nor_spoils_a_direct_ranking():
+    standings = Standings(Problem(3, 1, tolerance=0.1), tolerant=True, direct=True)
+    claim(standings, 2, 0)
+    claim(standings, 0, 1)
+    assert (1, 2) in zip(*standings.needed_pairs(np.arange(3)), strict=True)
+
+    standings = Standings(Problem(3, 1, tolerance=0.1), tolerant=True, direct=True)
+    exact, near = np.array([5, 5, 5, 0, 0.0]), np.array([0, 0, 0, 9, 9.0])
+    standings.record(np.array([0, 1, 2, 0, 1]), np.array([2, 2, 0, 1, 0]), exact, near)
+    answer = standings.answer(np.array([1, 2, 0]))
+    assert (answer.certified, answer.order[2]) == (True, 2)
