@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 import cloudpickle
+import gymnasium as gym
 import numpy as np
 from gymnasium.vector.utils import batch_space, iterate
 from stable_baselines3.common.base_class import BaseAlgorithm
@@ -81,6 +82,22 @@ def adopt(model: BaseAlgorithm) -> Actor:
     if normalizer is None or not normalizer.norm_obs:
         return Actor(policy, training)
     return Actor(policy, training, Scaling(normalizer))
+
+
+def warn_of_wrappers(model: BaseAlgorithm) -> None:
+    """Of those that may keep the spaces, so that nothing else would notice their absence."""
+    envs = model.get_env()
+    env = None if envs is None else vars(envs.unwrapped).get("envs", [None])[0]
+    while isinstance(env, gym.Wrapper):
+        kind = type(env)
+        is_found = kind is gym.wrappers.FlattenObservation or kind.__module__.startswith("rank_")
+        if isinstance(env, gym.ObservationWrapper | gym.ActionWrapper) and not is_found:
+            warnings.warn(
+                f"The model was trained under {kind.__name__}, and plays without it unless you "
+                "pass wrap=.",
+                stacklevel=3,
+            )
+        env = env.env
 
 
 def load(path: Path) -> Actor:

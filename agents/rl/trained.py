@@ -41,9 +41,13 @@ def trained(model: Any, wrap: Wrap | None = None, *, deterministic: bool = False
                 f"this model needs the rl extra ({error}): in a clone, run pip install '.[rl]'"
             ) from None
         actor = stock.load(Path(model)) if is_path else stock.adopt(model)
+        if wrap is None and not is_path:
+            stock.warn_of_wrappers(model)
         actor.deterministic = bool(deterministic)
         name = Path(model).name if is_path else type(model).__name__
         return Trained(name, actor, actor.contents(), actor.training, wrap)
+    if hasattr(model, "set_training_mode") or hasattr(getattr(model, "__self__", None), "learn"):
+        raise InputError("pass the model itself, not its policy or its predict")
     if not callable(model) or isinstance(model, type):
         raise InputError(
             f"{model!r} is no Stable-Baselines3 model, its file, or a function of the observation"

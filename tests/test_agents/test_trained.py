@@ -201,3 +201,12 @@ def test_the_command_line_takes_a_zip_and_says_that_it_is_a_pickle(tmp_path):
 def test_misuse_names_the_cause(call, cause):
     with pytest.raises(InputError, match=cause):
         call()
+
+
+def test_a_part_of_a_model_is_refused_and_a_forgotten_wrapper_is_named():
+    model = learned(wrap=lambda env: gym.wrappers.TransformObservation(env, dict, None))
+    for part in model.predict, model.policy:
+        with pytest.raises(InputError, match="the model itself"):
+            trained(part)
+    with pytest.warns(UserWarning, match="TransformObservation"):
+        trained(model)
