@@ -39,17 +39,11 @@ class PriorAlone(Learned):
         return MonotoneRace(problem, prior.mixed(self.model.prior, problem.n_tasks))
 
 
-class DefaultPriorRace(GuidedRace):
-    pace = MonotoneRace.pace
-
-    def __init__(self, problem, model):
-        self._model = model
-        MonotoneRace.__init__(self, problem)
-
-
 class NetworkAlone(Learned):
     def race(self, problem):
-        return DefaultPriorRace(problem, self.model)
+        race = GuidedRace(problem, self.model, None)
+        race.pace = MonotoneRace.pace
+        return race
 
 
 def report(title, agents, runs, settings):

@@ -22,10 +22,11 @@ class GuidedRace(MonotoneRace):
     # Finer rounds than those of `adaptive` overshoot less, and take longer.
     pace = 0.5
 
-    def __init__(self, problem: Problem, model: Model) -> None:
+    def __init__(self, problem: Problem, model: Model, weights: Floats | None) -> None:
         self._model = model
-        own = prior.mixed(model.prior, problem.n_tasks) if isinstance(model, RaceModel) else None
-        super().__init__(problem, own)
+        super().__init__(
+            problem, None if weights is None else prior.mixed(weights, problem.n_tasks)
+        )
 
     def _priorities(self, paired: Floats) -> Floats:
         model, promise = self._model, self._hunches.promise + 1e-300

@@ -68,7 +68,7 @@ def lesson(world: World, model: RaceModel, rng: np.random.Generator) -> Lesson:
 
 class _WatchedRace(GuidedRace):
     def __init__(self, instance: Instance, world: World, model: RaceModel) -> None:
-        super().__init__(world.problem, model)
+        super().__init__(world.problem, model, model.prior)
         self._instance = instance
         self.choices: list[Choice] = []
 

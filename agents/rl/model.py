@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from rank_env.arrays import Floats
+from rank_env.checks import MAX_SCORE
 from rank_env.envs.contest import FEATURES
 
 from . import model_file, prior
@@ -79,12 +80,7 @@ class RaceModel(Model):
     span: Floats
 
     def __post_init__(self) -> None:
-        if (
-            self.prior.shape != prior.SHAPE
-            or not 0 <= self.prior.min() < 1e300
-            or not 0 < self.prior.sum() < np.inf
-        ):
-            raise ValueError("its prior must be weights that are not negative, and not all 0")
+        prior.checked(self.prior)
 
     def scores(self, features: Floats) -> Floats:
         return np.asarray(1.5 * features[..., PROMISE] + self.corrections(features))
@@ -111,8 +107,8 @@ def _output(layers: Layers, features: Floats) -> Floats:
 
 def _finite(values: Any, name: str, shape: tuple[int, ...] | None = None) -> Floats:
     array = np.array(values, np.float64)
-    if not np.isfinite(array).all():
-        raise ValueError(f"its {name} are not finite")
+    if not (np.abs(array) < MAX_SCORE).all():
+        raise ValueError(f"its {name} are not finite, or past {MAX_SCORE:g}")
     if shape is not None and array.shape != shape:
         raise ValueError(f"its {name} must have the shape {shape}")
     return array

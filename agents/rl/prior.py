@@ -4,14 +4,14 @@ import math
 
 import numpy as np
 
-from rank_env import evidence
+from rank_env import InputError, evidence
 from rank_env.arrays import Floats
 
 # What is left to the default prior. It limits the loss off the family to log(1 / this) nats.
 DEFAULT_SHARE = 0.1
 # A row for each gap. The first column is "all tasks", and the others are those of `shares`.
 SHAPE = (len(evidence.GAPS), 5)
-# Gaps with less weight than this are not worth the time that they take.
+# Stands in for a weight of 0, so that its logarithm is finite.
 NEGLIGIBLE = 1e-300
 EM_STEPS = 40
 
@@ -22,10 +22,16 @@ def shares(d: int) -> Floats:
     return np.append(0.15 / d, np.geomspace(fewest, evidence.LARGEST_SHARE, SHAPE[1] - 2))
 
 
+def checked(weights: Floats) -> Floats:
+    if weights.shape != SHAPE or not (weights.min() >= 0 and 0 < weights.sum() < np.inf):
+        raise InputError("its prior must be weights that are not negative, and not all 0")
+    return weights
+
+
 def mixed(weights: Floats, d: int) -> evidence.Prior:
     """These weights, scaled to add up to 1, with the default prior mixed in."""
     default, own = evidence.default_prior(d), shares(d)
-    log_weights = np.log(np.maximum((1 - DEFAULT_SHARE) * weights / weights.sum(), NEGLIGIBLE))
+    log_weights = np.log(np.maximum((1 - DEFAULT_SHARE) * (weights / weights.sum()), NEGLIGIBLE))
     log_sparse = log_weights[:, 1:] + evidence.log_odds_of_none(own, d)
     return evidence.Prior(
         np.logaddexp(log_weights[:, 0], math.log(DEFAULT_SHARE) + default.log_dense),
