@@ -11,6 +11,7 @@ from .calls import ScoreError
 DEFAULT_KEY = "score"
 ESCAPES = re.compile(r"\x1b(\[[0-?]*[ -/]*[@-~]|\][^\x07\x1b]*(\x07|\x1b\\)|\([A-Z])")
 WORDS = {"true": 1.0, "false": 0.0}
+ERROR_LINE = re.compile(r"\W*(traceback|fatal|[\w.]*(error|exception))\b", re.IGNORECASE)
 ABSENT = object()
 
 
@@ -37,6 +38,9 @@ def score_in(text: str, key: str | None) -> Any:
             "print the score last, or as JSON with --key"
         )
     if found:
+        last_score = max(at for at, score in enumerate(scores) if score is not ABSENT)
+        if errors := list(filter(_is_error, pieces[last_score + 1 :])):
+            raise ScoreError(f"an error is printed after the score: {str(errors[-1])[:200]!r}")
         return found[0]
     if objects:
         raise ScoreError(
@@ -72,6 +76,12 @@ def _score(piece: Any, key: str | None) -> Any:
         number = _number(value) if isinstance(value, str) else ABSENT
         return value if number is ABSENT else number
     return _number(piece) if key is None else ABSENT
+
+
+def _is_error(piece: Any) -> bool:
+    if isinstance(piece, dict):
+        return bool(piece.get("error")) or _is_error(str(piece.get("level")))
+    return ERROR_LINE.match(piece) is not None
 
 
 def _number(text: str) -> Any:

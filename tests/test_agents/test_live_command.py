@@ -109,7 +109,13 @@ def test_the_score_is_found_in_what_a_command_prints(printed, key, score):
 
 @pytest.mark.parametrize(
     ("printed", "cause"),
-    [("1\n0.5\ndone", "several lines"), ('{"acc": 1}', "'acc' with --key"), ("0.5 s", "a number")],
+    [
+        ("1\n0.5\ndone", "several lines"),
+        ('{"acc": 1}', "'acc' with --key"),
+        ("0.5 s", "a number"),
+        ('0\n{"error": "rate limit"}', "an error"),
+        ("1\nTraceback: down", "an error"),
+    ],
 )
 def test_an_unclear_score_is_never_guessed(printed, cause):
     with pytest.raises(ScoreError, match=cause):
