@@ -1,9 +1,8 @@
 """One call of a user's scorer, with its retries."""
 
-import asyncio
 import inspect
 import threading
-from collections.abc import Awaitable, Callable
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -11,6 +10,7 @@ import numpy as np
 
 from rank_env import InputError, checks
 
+from .coroutines import Coroutines
 from .query import Query
 from .result import Result
 from .study import OutOfBoundsError
@@ -47,8 +47,7 @@ class Caller:
         self._tries = 1 + checks.whole_number("retries", retries, 0, 1_000)
         self._pause = checks.finite_number("pause", pause, 0)
         self.stopping = threading.Event()
-        self._loop: asyncio.AbstractEventLoop | None = None
-        self._loop_lock = threading.Lock()
+        self._coroutines = Coroutines()
 
     def run(self, queries: list[Query], checked: Callable[[Any], float], tries: Tries) -> None:
         """Fill in `tries` as it goes, so that an interrupt loses no score."""
@@ -67,9 +66,7 @@ class Caller:
 
     def close(self) -> None:
         """Cancel any coroutines that are still running."""
-        if self._loop is not None:
-            self._loop.call_soon_threadsafe(self._closed.set)
-            self._loop = None
+        self._coroutines.cancel()
 
     def _answers(self, queries: list[Query]) -> list[Any]:
         first = queries[0]
@@ -79,7 +76,7 @@ class Caller:
         arguments = (first.expert, tasks, seeds) if self._seeded else (first.expert, tasks)
         answer = self._score(*arguments)
         if not isinstance(answer, float | int) and inspect.isawaitable(answer):
-            answer = asyncio.run_coroutine_threadsafe(_awaited(answer), self._own_loop()).result()
+            answer = self._coroutines.result(answer)
         if not self.batched:
             return [answer]
         is_list = np.iterable(answer) and not isinstance(answer, str | bytes | dict | set)
@@ -113,24 +110,6 @@ class Caller:
     def _next_pause(self, queries: list[Query], tries: Tries) -> float:
         jitter = np.random.default_rng([queries[0].seed or 0, tries.count]).uniform(-JITTER, JITTER)
         return min(self._pause * 2.0 ** (tries.count - 1), LONGEST_PAUSE) * (1 + jitter)
-
-    def _own_loop(self) -> asyncio.AbstractEventLoop:
-        """One loop for all calls, in a thread of its own, as the caller's may be running."""
-        with self._loop_lock:
-            if self._loop is None:
-                runner = asyncio.Runner(loop_factory=asyncio.new_event_loop)
-                self._loop, self._closed = runner.get_loop(), asyncio.Event()
-                threading.Thread(target=_serve, args=(runner, self._closed), daemon=True).start()
-            return self._loop
-
-
-def _serve(runner: asyncio.Runner, closed: asyncio.Event) -> None:
-    with runner:
-        runner.run(closed.wait())
-
-
-async def _awaited(answer: Awaitable[Any]) -> Any:
-    return await answer
 
 
 def _cause(error: Exception) -> str:

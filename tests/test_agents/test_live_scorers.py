@@ -279,3 +279,15 @@ def test_a_notebooks_cell_can_run_again(journal):
         first.tell(first.ask()[0], 0.5)
     with second, pytest.raises(InputError, match="Study of this process"):
         Study(SKILL, TASKS, journal=journal)
+
+
+def test_a_semaphore_serves_one_study_after_another():
+    limit = asyncio.Semaphore(2)
+
+    async def score(expert, task):
+        async with limit:
+            await asyncio.sleep(0.001)
+        return expert
+
+    for _ in range(2):
+        assert not rank(score, [0, 1], range(8), fixed=True, workers=8, retries=0).failures
