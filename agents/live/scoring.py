@@ -1,5 +1,6 @@
 """Calls a user's scorer for a study's queries, on workers, and commits each score as it arrives."""
 
+import sys
 from collections.abc import Callable
 from concurrent.futures import FIRST_COMPLETED, Future, wait
 from contextlib import suppress
@@ -137,6 +138,8 @@ class Scoring:
             for future in self._futures():
                 if future.cancel():
                     del self._flying[future]
+            if isinstance(error, KeyboardInterrupt) and wait(self._futures(), POLL).not_done:
+                print("Waiting for the calls in flight. Ctrl-C leaves them.", file=sys.stderr)
             while not all(future.done() for future in self._futures()):
                 wait(self._futures(), POLL)
         if isinstance(error, KeyboardInterrupt):
