@@ -108,7 +108,10 @@ class World:
             return Family(self.family or "sparse", n, d, self.gap, self.sparsity)
         for name in FAMILY_SETTINGS:
             if getattr(self, name) is not None:
-                raise InputError(f"give either a matrix of means or {name}, not both")
+                raise InputError(
+                    f"give either a matrix of means or {name}, not both. If an id of the ladder "
+                    f"has set it, pass {name}=None or use ActiveRank-v0"
+                )
         instance = _as_instance(self.means)
         for name in "n_experts", "n_tasks":
             if getattr(self, name) not in (None, getattr(instance, name)):
