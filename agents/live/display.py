@@ -74,7 +74,7 @@ def table(result: "Result") -> tuple[list[str], list[list[str]]]:
             "expert": row["expert"],
             "status": row["status"],
             "mean": "" if row["mean"] is None else f"{row['mean']:.4g}",
-            "interval": f"{row['low']:.3g} to {row['high']:.3g}",
+            "interval": "{:.3g} to {:.3g}".format(*tidy(row["low"], row["high"], result)),
             "places": str(first) if first == last else f"{first}–{last}",
             "tier": str(row["tier"]),
             "queries": f"{row['queries']:,}",
@@ -88,6 +88,12 @@ def table(result: "Result") -> tuple[list[str], list[list[str]]]:
         # The certificate is a narrower claim than the error bars, and often needs less.
         del columns["places"], columns["tier"]
     return list(columns), [list(cells) for cells in zip(*columns.values(), strict=True)]
+
+
+def tidy(low: float, high: float, result: "Result") -> tuple[float, float]:
+    """An interval without the allowance for rounding, which would show beside 0."""
+    slack = 1e-10 * result.problem.scale
+    return (0 if abs(low) < slack else low), (0 if abs(high) < slack else high)
 
 
 def as_text(result: "Result") -> str:
@@ -131,6 +137,8 @@ def headline(result: "Result") -> str:
         "best": f"{printable(names_of(result)[0])} is the best",
         "top": f"the first {problem.k} below are the top {problem.k}, in some order",
     }[problem.goal]
+    for name, margin in result.margin.items():
+        claim += f", with a margin of {margin:g} counted for {printable(name)}"
     if not (result.certified or result.queries or result.known):
         return "Not certified, and no guess: no score is in yet, or the budget is below one round."
     if not result.certified:

@@ -66,7 +66,7 @@ class GateResult:
             False: f"Failed {level}: {candidate} is worse than {baseline}{by}.",
             None: f"Undecided whether {candidate} is worse than {baseline}{by}.",
         }[self.passed]
-        low, high = self.difference
+        low, high = display.tidy(*self.difference, self.result)
         difference = f"The candidate's mean less the baseline's: {low:+.3g} to {high:+.3g}."
         return "\n".join([verdict, difference, *display.footer(self.result)])
 

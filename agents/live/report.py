@@ -44,12 +44,15 @@ def report(study: "Study") -> Result:
     estimates = means if guesses is None else ledger.as_given(slice(None), guesses)
     estimates = np.where(np.isnan(means), np.nan, np.clip(estimates, *intervals.T))
 
+    margin = study.settings["margin"]
+    # A candidate that wins with the help of its margin has not beaten the baseline.
+    beats = [(i, k) for i, k in answer.beats if not disproved and not (margin and i == 0)]
     warnings = cautions.of_repeats(problem, Scores.joined(ledger.seen), names)
     return Result(
         order=[experts[i] for i in answer.order],
         certified=answer.certified and not disproved,
         queries=study.queries,
-        beats=[(experts[i], experts[k]) for i, k in answer.beats if not disproved],
+        beats=[(experts[i], experts[k]) for i, k in beats],
         contenders=[experts[i] for i in (answer.order if disproved else contenders)],
         mean_scores=by_expert(_or_none(means)),
         queries_by_expert=by_expert(ledger.paid[ledger.positions[0]].tolist()),
@@ -67,6 +70,7 @@ def report(study: "Study") -> Result:
         tiers=by_expert(error_bars.tiers(surely_better).tolist()),
         assumptions=_assumptions(study),
         cautions=[disproved, *warnings] if disproved else warnings,
+        margin={names[0]: margin} if margin else {},
         asked_again=study.journal.n_cut_off,
     )
 
@@ -118,8 +122,6 @@ def _assumptions(study: "Study") -> list[str]:
         found.append("lower is better")
     if problem.weights:
         found.append("means are weighted")
-    if settings["margin"]:
-        found.append(f"{short(study.names['experts'][0])!r} has a margin of {settings['margin']:g}")
     if settings["extensions"]:
         found.append("this question, which δ covers alone, was not chosen for the stored scores")
     return found

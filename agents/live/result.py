@@ -52,6 +52,7 @@ class Result:
         tiers: from 1. No two of a tier are told apart; each is behind someone in the tier above.
         assumptions: what the guarantees rest on.
         cautions: what the scores say against those.
+        margin: in a gate, what is counted in the candidate's favour, under its name.
         asked_again: queries that an interrupt cut off. After `kill -9`, the most that it can have.
     """
 
@@ -76,6 +77,7 @@ class Result:
     tiers: dict[Any, int] = field(default_factory=dict)
     assumptions: list[str] = field(default_factory=list)
     cautions: list[str] = field(default_factory=list)
+    margin: dict[str, float] = field(default_factory=dict)
     asked_again: int = field(default=0, compare=False)
 
     def __repr__(self) -> str:

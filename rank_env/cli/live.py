@@ -99,6 +99,7 @@ def gate(
     verdict = GateResult.of(result, candidate, margin)
     if as_json:
         found = {key: value for key, value in vars(verdict).items() if key != "result"}
+        found |= {key: getattr(result, key) for key in ("assumptions", "cautions", "failures")}
         show_json(found | {"queries": result.queries, "delta": result.problem.delta})
     else:
         print(verdict)
