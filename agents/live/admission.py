@@ -1,5 +1,6 @@
 """Takes a call's settings and known scores into a journal, if they agree with what it holds."""
 
+import warnings
 from typing import Any
 
 import numpy as np
@@ -32,6 +33,9 @@ def admit(
                 side.as_stored(stored[side.kind], stored["marks"][side.kind]) for side in sides
             ]
             settings = _agreed(journal, agent, stored, _renamed(given, *sides), extend)
+        if hasattr(agent, "with_prior") and settings["revision"] > 1:
+            # Testing the stored rounds under other priors would be more chances to be wrong.
+            settings.setdefault("prior", agent.prior)  # type: ignore[attr-defined]
         if len(offered.values):
             _store_known(journal, settings, offered, sides)
             if not journal.n_rounds():
@@ -41,12 +45,15 @@ def admit(
     return settings, sides
 
 
-def at_revision(agent: Agent, revision: int) -> Agent:
+def as_begun(agent: Agent, settings: dict[str, Any]) -> Agent:
     """A study goes on under the test that it began with, which keeps its verdict."""
-    if revision == 1 and hasattr(agent, "first_revision"):
-        first: Agent = agent.first_revision()
-        return first
-    return agent
+    begun: Any = agent
+    if settings["revision"] == 1 and hasattr(agent, "first_revision"):
+        begun = agent.first_revision()
+    elif "prior" in settings and hasattr(agent, "with_prior"):
+        begun = agent.with_prior(settings["prior"])
+    assert isinstance(begun, Agent)
+    return begun
 
 
 def _agreed(
@@ -56,7 +63,7 @@ def _agreed(
     if given["scorer"] and stored["scorer"] and journal.has_scores():
         keys.append("scorer")
     # Such an agent starts again, so each new seed would be one more chance to be wrong.
-    if not isinstance(at_revision(agent, stored["revision"]), RacingAgent):
+    if not isinstance(as_begun(agent, stored), RacingAgent):
         keys.append("seed")
     agreement.check_same(journal.path, stored, given, keys, extend)
     if given["scorer"] != stored["scorer"] and not journal.has_scores():
@@ -64,7 +71,17 @@ def _agreed(
     can_replay = _can_replay(journal, agent, stored, given)
     settings = agreement.merged(stored, given, journal.n_rounds(), can_replay)
     if given["margin"] is not None and agreement.current(settings, "experts") != given["experts"]:
-        raise InputError(f"the journal {journal.path} has its experts in the other roles")
+        raise InputError(
+            f"the journal {journal.path} has other experts, or these in the other roles: start a "
+            "new one, with this as known"
+        )
+    for side in agreement.SIDES:
+        if not {*stored[side]} & {*given[side]}:
+            warnings.warn(
+                f"The journal has none of the {side}, so all is paid for again. It has "
+                f"{short(stored[side][0])!r}, and this call {short(given[side][0])!r}.",
+                stacklevel=2,
+            )
     return settings
 
 

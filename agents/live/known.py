@@ -3,6 +3,7 @@
 import hashlib
 import os
 import warnings
+from collections import Counter
 from collections.abc import Iterator, Mapping
 from typing import Any, NamedTuple
 
@@ -11,6 +12,7 @@ import numpy as np
 from rank_env import InputError, Results, checks
 from rank_env.arrays import Floats, Ints
 
+from . import agreement
 from .journal import Journal, is_journal
 from .names import Named, name_of, short
 
@@ -46,13 +48,15 @@ class Scores(NamedTuple):
         return Scores(self.experts[kept], self.tasks[kept], self.values[kept])
 
 
-def read(known: Any, experts: Named, tasks: Named) -> Scores:
+def read(known: Any, experts: Named, tasks: Named, gated: bool = False) -> Scores:
     """By the positions of the experts and tasks as they were given. Others are left out."""
     if isinstance(known, str | os.PathLike):
+        if is_journal(known) and gated:
+            # Each run of a CI job may have another candidate under the same name.
+            scores = _of_journal(os.fspath(known), experts.without_first(), tasks)
+            return scores._replace(experts=scores.experts + 1)
         if is_journal(known):
-            with Journal.snapshot(os.fspath(known)) as journal:
-                names = journal.settings() or {"experts": [], "tasks": []}
-                return _by_name(names["experts"], names["tasks"], all_in(journal), experts, tasks)
+            return _of_journal(os.fspath(known), experts, tasks)
         known = _results(known)
     elif isinstance(known, Mapping) or _is_list_of_paths(known):
         known = _results(known)
@@ -61,6 +65,7 @@ def read(known: Any, experts: Named, tasks: Named) -> Scores:
             return wide
         known = known.to_numpy() if _is_positional(known) else _results(known)
     if isinstance(known, Results):
+        _check_no_twins(experts, tasks)
         scores = Scores(*np.divmod(known.cells, len(known.tasks)), known.as_written)
         return _by_name(known.experts, known.tasks, scores, experts, tasks)
     return _filled(_matrix(known, (len(experts.items), len(tasks.items))))
@@ -105,6 +110,17 @@ def _occurrence(scores: Scores) -> Ints:
     return occurrence
 
 
+def _of_journal(path: str, experts: Named, tasks: Named) -> Scores:
+    with Journal.snapshot(path) as journal:
+        if (found := journal.settings()) is None:
+            raise InputError(f"cannot use known: the journal {path} holds no study")
+        stored, scores = agreement.completed(found), all_in(journal)
+    experts, tasks = (
+        side.as_stored(stored[side.kind], stored["marks"][side.kind]) for side in (experts, tasks)
+    )
+    return _by_name(stored["experts"], stored["tasks"], scores, experts, tasks)
+
+
 def _results(source: Any) -> Results:
     from rank_env import read_results
 
@@ -136,11 +152,22 @@ def _wide_frame(frame: Any, experts: Named, tasks: Named) -> Scores | None:
     table = max(frame, frame.T, key=matches)
     if not matches(table):
         return None
+    _check_no_twins(experts, tasks)
     rows, columns = ([name_of(label) for label in axis] for axis in table.axes)
     ours = np.flatnonzero(_positions(columns, tasks) >= 0)
     values = table.iloc[:, ours].astype(object).where(table.iloc[:, ours].notna(), np.nan)
     scores = _filled(_matrix(values, values.shape))
     return _by_name(rows, [columns[at] for at in ours], scores, experts, tasks)
+
+
+def _check_no_twins(*sides: Named) -> None:
+    for side in sides:
+        stems = Counter(stem for stem, _ in set(side.marks.values()))
+        if twins := [stem for stem, times in stems.items() if times > 1]:
+            raise InputError(
+                f"several {side.kind} are called {twins[0]!r}, so known cannot say which it means: "
+                "pass names, or known as an array"
+            )
 
 
 def _is_positional(frame: Any) -> bool:

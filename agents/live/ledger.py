@@ -85,7 +85,10 @@ class Ledger:
         """The agent's problem: with a gate's margin added, and stricter if experts were dropped."""
         problem, n, ever = self.problem, self.problem.n_experts, len(self.paid)
         if 1 < n < ever:
-            delta = problem.delta * n * (n - 1) / (ever * (ever - 1))
+            share, k = n * (n - 1) / (ever * (ever - 1)), problem.k
+            if k is not None and k < n:
+                share = min(share, (n - k) / (ever - k))
+            delta = problem.delta * share
             problem = replace(problem, delta=max(delta, checks.MIN_DELTA))
         if problem.bounds is None or not self.offsets.any():
             return problem
@@ -166,7 +169,9 @@ class Ledger:
                 continue
             self.n_rounds, self.next_id = number, self.next_id + queries.cost
             # Which noisy scores of an unfinished round came back may depend on their values.
-            if self.problem.fixed or len(rows.values) == queries.cost:
+            # A gap that a known score filled does not make a round unfinished.
+            gaps = Scores(experts, tasks, scores).where(np.isnan(scores)).cells
+            if self.problem.fixed or not len(gaps) or np.isin(gaps, past[0].cells).all():
                 past.append(rows)
             if number == first_round:
                 self._offer(Scores.joined(past))

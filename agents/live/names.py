@@ -18,6 +18,8 @@ import numpy as np
 from rank_env import InputError, checks
 from rank_env.identity import identity, public_attributes
 
+from .marks import Mark, matched
+
 LONGEST, HINT_LENGTH = 80, 40
 NAME_KEYS = ("id", "name", "task_id", "question_id", "instance_id", "sample_id", "model")
 ADDRESS = re.compile(r" at 0x[0-9a-fA-F]+>")
@@ -31,15 +33,17 @@ class Named:
     """Items by the names under which a journal knows them. A string is its own name.
 
     Attributes:
-        marks: by name, digests of the objects whose names say too little to tell them apart.
+        marks: by name, those of the objects whose names say too little to tell them apart.
+        index: the labels of the rows, if the items come from a DataFrame.
     """
 
     kind: str
     items: dict[str, Any]
-    marks: dict[str, str]
+    marks: dict[str, Mark]
+    index: list[Any] | None = None
 
     @classmethod
-    def of(cls, kind: str, given: Iterable[Any], most: int) -> "Named":
+    def of(cls, kind: str, given: Iterable[Any], most: int, marked: bool = False) -> "Named":
         items = _listed(kind, given, most)
         names = [name_of(item) for item in items]
         times, seen = Counter(names), Counter[str]()
@@ -53,9 +57,10 @@ class Named:
             if unique in named:
                 raise InputError(f"{kind} must have different names, but {short(unique)!r} repeats")
             named[unique] = item
-            if not _is_data(item) and (times[name] > 1 or len(items) <= MAX_MARKED):
-                marks[unique] = identity(item).state
-        return cls(kind, named, marks)
+            if marked and not _is_plain(item) and (times[name] > 1 or len(items) <= MAX_MARKED):
+                marks[unique] = Mark(name, identity(item).state)
+        index = getattr(given, "index", None) if hasattr(given, "columns") else None
+        return cls(kind, named, marks, None if index is None else list(index))
 
     def check_lasting(self) -> None:
         if any(type(item) is object for item in self.items.values()):
@@ -63,39 +68,22 @@ class Named:
                 "a journal needs lasting names, which a bare object lacks: pass strings"
             )
 
-    def as_stored(self, stored: list[str], marks: Mapping[str, str]) -> "Named":
+    def as_stored(self, stored: list[str], marks: Mapping[str, Any]) -> "Named":
         """Under a journal's names for them: format 1 used `str`, and twins may have moved."""
         known, renamed = set(stored), {name: name for name in self.items}
+        renamed |= matched(self.kind, self.items, self.marks, stored, marks)
         for name, item in self.items.items():
-            if name not in known and not isinstance(item, str) and str(item) in known:
+            if renamed[name] not in known and not isinstance(item, str) and str(item) in known:
                 renamed[name] = str(item)
-        ours, theirs = _by_stem(self.marks), _by_stem(marks)
-        for stem in ours.keys() & theirs.keys():
-            renamed |= self._matched(stem, ours[stem], theirs[stem])
         if len(set(renamed.values())) < len(renamed):
-            return self
+            raise InputError(f"cannot tell the {self.kind} apart as the journal does: pass names")
         items = {renamed[name]: item for name, item in self.items.items()}
         return Named(self.kind, items, {renamed[name]: mark for name, mark in self.marks.items()})
 
-    def _matched(self, stem: str, ours: dict[str, str], theirs: dict[str, str]) -> dict[str, str]:
-        """The journal's names for the objects that share a name, found by what they hold."""
-        matched, free = {}, dict(theirs)
-        for name, mark in ours.items():
-            if found := next((stored for stored in free if free[stored] == mark), None):
-                matched[name] = found
-                del free[found]
-        strangers = [name for name in ours if name not in matched]
-        # One object may keep a count or a cache. Among twins, that is too great a risk.
-        first = self.items[next(iter(ours))]
-        if len(ours) == len(theirs) == 1 and not _is_anonymous(first):
-            return dict(zip(ours, theirs, strict=True))
-        if strangers and free:
-            raise InputError(
-                f"cannot tell whether the {self.kind} called {short(stem)!r} are those of the "
-                "journal, as what they hold has changed: pass names, and look the objects up"
-            )
-        numbered = enumerate(strangers, len(theirs) + 1)
-        return matched | {name: f"{stem} #{number}" for number, name in numbered}
+    def without_first(self) -> "Named":
+        items = dict(islice(self.items.items(), 1, None))
+        marks = {name: mark for name, mark in self.marks.items() if name in items}
+        return Named(self.kind, items, marks)
 
     def finder(self) -> dict[str, str]:
         """From each way in which a file or a mapping may call an item, to its name."""
@@ -111,7 +99,7 @@ class Named:
             return None
         if isinstance(given, str) or not hasattr(given, "__iter__"):
             raise InputError(f"{option} must be a mapping or a list of numbers, not {given!r}")
-        if _is_labelled(given):
+        if _is_labelled(given, self.index):
             finder = self.finder()
             found = {finder.get(name_of(key)): value for key, value in given.items()}
             if lacking := [short(name) for name in self.items if name not in found]:
@@ -130,8 +118,9 @@ def name_of(item: Any) -> str:
     if not is_data and not ADDRESS.search(text := str(item)):
         return short(text)
     if is_data or isinstance(item, tuple):
-        content = json.dumps(_canonical(item), sort_keys=True)
-        return _digested(_own_name(item) or _first_text(item) or type(item).__name__, content)
+        content = _canonical(item)
+        hint = _settings(content) or _own_name(item) or _first_text(item) or type(item).__name__
+        return _digested(hint, json.dumps(content, sort_keys=True))
     return _own_name(item) or short(_described(item))
 
 
@@ -178,11 +167,11 @@ def warn_of_weights(tasks: object) -> None:
         )
 
 
-def _is_labelled(given: Any) -> bool:
-    """A mapping, or a pandas Series whose index is more than a count."""
+def _is_labelled(given: Any, index: list[Any] | None) -> bool:
+    """A mapping, or a pandas Series whose index is neither a count nor that of the items."""
     if isinstance(given, Mapping):
         return True
-    return hasattr(given, "items") and list(given.index) != list(range(len(given)))
+    return hasattr(given, "items") and list(given.index) not in (index, list(range(len(given))))
 
 
 def _is_repeat(kind: str, item: Any, earlier: Any) -> bool:
@@ -205,21 +194,19 @@ def is_hashable(item: Any) -> bool:
 
 
 def _is_data(item: Any) -> bool:
+    return isinstance(item, Mapping | list | set | frozenset) or hasattr(item, "__array__")
+
+
+def _is_plain(item: Any) -> bool:
     """Whether its name covers all that it holds."""
-    is_container = isinstance(item, Mapping | list | set | frozenset)
-    return isinstance(item, SIMPLE) or is_container or hasattr(item, "__array__")
-
-
-def _is_anonymous(item: Any) -> bool:
-    """A lambda, or a function that another one made."""
-    return isinstance(item, types.FunctionType) and "<" in item.__qualname__
-
-
-def _by_stem(marks: Mapping[str, str]) -> dict[str, dict[str, str]]:
-    groups: dict[str, dict[str, str]] = {}
-    for name, mark in marks.items():
-        groups.setdefault(re.sub(r" #\d+$", "", name), {})[name] = mark
-    return groups
+    if isinstance(item, Mapping):
+        return all(map(_is_plain, item.values()))
+    if isinstance(item, list | tuple | set | frozenset):
+        return all(map(_is_plain, item))
+    if hasattr(item, "__array__"):
+        array = np.asarray(item)
+        return array.dtype != object or all(map(_is_plain, array.flat))
+    return isinstance(item, (*SIMPLE, bytes))
 
 
 def _own_name(item: Any) -> str:
@@ -230,6 +217,14 @@ def _own_name(item: Any) -> str:
         if isinstance(value, str | int):
             return str(value)
     return ""
+
+
+def _settings(content: Any) -> str:
+    """All of a dict of several values, if it is short."""
+    if not isinstance(content, dict) or len(content) < 2:
+        return ""
+    text = ", ".join(f"{key}={content[key]}" for key in sorted(content))
+    return text if len(text) <= HINT_LENGTH else ""
 
 
 def _first_text(item: Any) -> str:
@@ -247,6 +242,9 @@ def _canonical(item: Any) -> Any:
     """JSON data that depends on neither the order of keys nor any address."""
     if isinstance(item, np.generic):
         item = item.item()
+    # One missing value turns a DataFrame's column of whole numbers into floats.
+    if isinstance(item, float) and item.is_integer():
+        return int(item)
     if isinstance(item, str | int | float | None):
         return item
     if isinstance(item, Mapping):

@@ -1,6 +1,7 @@
 """Ask and tell: a study whose scores come from anywhere, in any order, at any time."""
 
 import math
+import warnings
 from collections.abc import Iterable
 from pathlib import Path
 from typing import Any, Self
@@ -13,7 +14,7 @@ from rank_env.escaping import printable
 from ..registry import names
 from . import agreement
 from . import known as known_scores
-from .admission import admit, at_revision
+from .admission import admit, as_begun
 from .export import export
 from .journal import Journal
 from .known import Scores
@@ -75,15 +76,18 @@ class Study:
         margin: float | None = None,
     ) -> None:
         given = Settings.among(locals())
+        if extend and journal is None and known is None:
+            warnings.warn("extend does nothing without a journal to extend.", stacklevel=2)
         if weights is None:
             warn_of_weights(tasks)
+        marked = journal is not None or known is not None
         sides = [
-            Named.of("experts", experts, checks.MAX_EXPERTS),
-            Named.of("tasks", tasks, checks.MAX_TASKS),
+            Named.of("experts", experts, checks.MAX_EXPERTS, marked),
+            Named.of("tasks", tasks, checks.MAX_TASKS, marked),
         ]
         described, self.agent = given.described(*sides)
         self.problem = problem_of(described, described["experts"], described["tasks"])
-        offered = self._checked_known(known, sides)
+        offered = self._checked_known(known, sides, margin is not None)
         if journal is not None:
             for side in sides:
                 side.check_lasting()
@@ -143,7 +147,7 @@ class Study:
 
     def reread(self) -> None:
         """Build all state anew from the journal."""
-        tester = at_revision(self.agent, self.settings["revision"])
+        tester = as_begun(self.agent, self.settings)
         self.ledger = Ledger(self.journal, self.settings, self.problem, tester)
         self.failures = self.journal.failures()
         self.spot_checks = SpotChecks(self.journal, self.ledger, self.settings)
@@ -235,10 +239,10 @@ class Study:
         found = at < len(rows.ids) and rows.ids.item(at) == query_id
         return at if found and math.isnan(rows.scores.item(at)) else None
 
-    def _checked_known(self, known: Any, sides: list[Named]) -> Scores:
+    def _checked_known(self, known: Any, sides: list[Named], gated: bool) -> Scores:
         if known is None:
             return Scores.of([])
-        scores = known_scores.read(known, *sides)
+        scores = known_scores.read(known, sides[0], sides[1], gated)
         if not len(scores.values):
             return scores
         try:

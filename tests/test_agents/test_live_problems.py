@@ -9,11 +9,13 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from rank_agents import Study, rank
+from rank_agents import Study, gate, make, rank
 from rank_env import InputError, read_results
 from support import FIXTURES, within_delta
 
-pytestmark = pytest.mark.filterwarnings("ignore:Caution")
+pytestmark = pytest.mark.filterwarnings(
+    "ignore:Caution", "ignore:The journal has none", "ignore:known has experts"
+)
 EXPERTS, TASKS = [f"e{i}" for i in range(5)], [f"t{j}" for j in range(40)]
 TABLE = (np.random.default_rng(0).random((5, 40)) < np.linspace(0.1, 0.9, 5)[:, None]) * 1.0
 FIXED = {"goal": "best", "fixed": True}
@@ -287,3 +289,95 @@ def test_a_fixed_journal_of_format_1_takes_known_scores_and_then_grows(tmp_path)
     assert rank(Lookup(None), skill, known=known, **study).certified
     grown = rank(lambda *_: 0, [*skill, "new"], extend=True, **study)
     assert (grown.certified, grown.order[-1]) == (True, "new")
+
+
+class Model:
+    def __init__(self, name, skill):
+        self.name, self._skill = name, skill
+
+    def __call__(self):
+        return self._skill
+
+
+def call(expert, task):
+    return (
+        0.5 if isinstance(expert, str) else expert["fn"]() if isinstance(expert, dict) else expert()
+    )
+
+
+GOOD, BAD = Model("m", 0.9), Model("m", 0.1)
+
+
+@pytest.mark.parametrize(
+    ("first", "second"),
+    [
+        (["base", Model("run #1", 0.9)], ["base", Model("run #2", 0.1)]),
+        ([{"fn": GOOD}, {"fn": BAD}], [{"fn": BAD}, {"fn": GOOD}]),
+        ([GOOD, BAD], [BAD, GOOD]),
+    ],
+)
+@pytest.mark.parametrize("through", ["journal", "known"])
+def test_no_object_gets_the_scores_of_one_that_is_named_alike(first, second, through, tmp_path):
+    rank(call, first, ["t"], fixed=True, journal=tmp_path / "j")
+    result = rank(call, second, ["t"], fixed=True, extend=True, **{through: tmp_path / "j"})
+    assert [result.mean_scores[expert] for expert in second] == [call(e, "t") for e in second]
+
+
+def test_where_names_cannot_tell_it_is_refused_or_warned_of(tmp_path):
+    study = {"score": call, "tasks": ["t"], "fixed": True, "extend": True}
+    rank(experts=["base", "m"], journal=tmp_path / "strings", **study)
+    with pytest.raises(InputError, match="cannot tell whether"):
+        rank(experts=["base", BAD, GOOD], journal=tmp_path / "strings", **study)
+    with pytest.raises(InputError, match="several experts are called 'm'"):
+        rank(experts=[BAD, GOOD], known=pd.DataFrame({"t": [0.9]}, ["m"]), **study)
+    rank(experts=["base", GOOD], journal=tmp_path / "one", **study)
+    with pytest.warns(UserWarning, match="What 'm' holds has changed"):
+        rank(experts=["base", BAD], journal=tmp_path / "one", **study)
+
+
+def test_a_journal_of_ppo_keeps_the_prior_that_it_began_with(tmp_path):
+    study = {"experts": EXPERTS[::4], "tasks": TASKS[:3], "journal": tmp_path / "journal"}
+    table = np.linspace(0.3, 0.7, 5)[:, None].repeat(3, axis=1)
+    first = rank(Lookup(table), agent="ppo", **study)
+    hopeless = make("ppo").with_prior(np.eye(33, 5, -28).tolist())
+    assert rank(Lookup(None), agent=hopeless, retries=0, **study) == first
+    assert rank(Lookup(table), **study | {"journal": None}, agent=hopeless).queries > first.queries
+
+
+def test_a_gate_takes_no_scores_of_its_candidate_from_an_earlier_journal(tmp_path):
+    def today(version, task):
+        asked.add(version)
+        return version == "old" and task % 10 < 6
+
+    asked, earlier, cells = set(), tmp_path / "earlier", ("new", "old", range(100))
+    assert gate(lambda _, task: task % 10 < 6, *cells, fixed=True, journal=earlier)
+    assert gate(today, *cells, fixed=True, known=earlier).passed is False
+    assert asked == {"new"}
+
+
+def test_a_margin_is_never_shown_as_a_win(tmp_path):
+    scores = {"new": 0.5, "old": 0.6}
+    verdict = gate(lambda name, _: scores[name], *scores, range(200), fixed=True, margin=0.12)
+    assert verdict.passed
+    assert verdict.result.beats == []
+    assert "margin of 0.12 counted for new" in str(verdict.result).splitlines()[0]
+
+
+def test_an_extension_that_shares_nothing_says_so(tmp_path):
+    Study(["a", "b"], ["x"], journal=tmp_path / "j").close()
+    with pytest.warns(UserWarning, match="none of the tasks"):
+        Study(["a", "b"], ["y"], journal=tmp_path / "j", extend=True).close()
+    with pytest.warns(UserWarning, match="without a journal"):
+        Study(["a", "b"], ["y"], extend=True)
+
+
+def test_the_rows_of_a_frame_keep_their_names_and_their_weights():
+    frame = pd.DataFrame({"prompt": ["p", "q"], "weight": [1, 3]}, index=[7, 2])
+    study = Study(["a", "b"], frame, weights=frame.weight)
+    assert study.problem.task_weights.tolist() == [0.25, 0.75]
+    assert Study(["a", "b"], frame.astype({"weight": float})).names == study.names
+
+
+def test_small_settings_can_be_told_apart_by_name():
+    experts = [{"model": "g", "heat": 0}, {"model": "g", "heat": 1}]
+    assert Study(experts, ["x"]).names["experts"][1].startswith("heat=1, model=g [")
