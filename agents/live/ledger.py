@@ -169,9 +169,7 @@ class Ledger:
                 continue
             self.n_rounds, self.next_id = number, self.next_id + queries.cost
             # Which noisy scores of an unfinished round came back may depend on their values.
-            # A gap that a known score filled does not make a round unfinished.
-            gaps = Scores(experts, tasks, scores).where(np.isnan(scores)).cells
-            if self.problem.fixed or not len(gaps) or np.isin(gaps, past[0].cells).all():
+            if self.problem.fixed or len(rows.values) == queries.cost:
                 past.append(rows)
             if number == first_round:
                 self._offer(Scores.joined(past))
