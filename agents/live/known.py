@@ -52,6 +52,7 @@ def read(known: Any, experts: Named, tasks: Named, gated: bool = False) -> Score
     """By the positions of the experts and tasks as they were given. Others are left out."""
     if isinstance(known, str | os.PathLike):
         if is_journal(known) and gated:
+            _check_no_twins(experts)
             # Each run of a CI job may have another candidate under the same name.
             scores = _of_journal(os.fspath(known), experts.without_first(), tasks)
             return scores._replace(experts=scores.experts + 1)
@@ -217,11 +218,13 @@ def _by_name(
 def _case_hint(strangers: list[str], ours: Named) -> str:
     spelt = {name.casefold(): name for name in ours.finder()} if strangers else {}
     for name in strangers:
-        if name.casefold() in spelt:
+        if spelt.get(name.casefold(), name) != name:
             return f" ({short(name)!r} and {short(spelt[name.casefold()])!r} differ only in case)"
     return ""
 
 
 def _positions(names: list[str], named: Named) -> Ints:
-    finder, position = named.finder(), {name: at for at, name in enumerate(named.items)}
+    listed, position = set(names), {name: at for at, name in enumerate(named.items)}
+    # Where an item is listed under its full name, a shorter one means another item.
+    finder = {key: n for key, n in named.finder().items() if key == n or n not in listed}
     return np.array([position[finder[name]] if name in finder else -1 for name in names], np.int64)

@@ -66,5 +66,5 @@ def _by_stem(marks: Mapping[str, Any]) -> dict[str, dict[str, str]]:
 def _is_anonymous(item: Any) -> bool:
     """An object with a name of its own may keep a count or a cache, and so gets only a warning."""
     if isinstance(item, types.FunctionType):
-        return item.__name__ == "<lambda>"
+        return "<" in item.__qualname__
     return isinstance(item, functools.partial | types.MethodType)

@@ -73,7 +73,9 @@ class Named:
         known, renamed = set(stored), {name: name for name in self.items}
         renamed |= matched(self.kind, self.items, self.marks, stored, marks)
         for name, item in self.items.items():
-            if renamed[name] not in known and not isinstance(item, str) and str(item) in known:
+            if renamed[name] in known or isinstance(item, str):
+                continue
+            if str(item) in known and str(item) not in renamed.values():
                 renamed[name] = str(item)
         if len(set(renamed.values())) < len(renamed):
             raise InputError(f"cannot tell the {self.kind} apart as the journal does: pass names")
@@ -201,7 +203,10 @@ def _is_plain(item: Any) -> bool:
     """Whether its name covers all that it holds."""
     if isinstance(item, Mapping):
         return all(map(_is_plain, item.values()))
-    if isinstance(item, list | tuple | set | frozenset):
+    if isinstance(item, tuple):
+        # Its name is its `str`, which abbreviates arrays.
+        return all(isinstance(part, SIMPLE) for part in item)
+    if isinstance(item, list | set | frozenset):
         return all(map(_is_plain, item))
     if hasattr(item, "__array__"):
         array = np.asarray(item)
@@ -220,8 +225,8 @@ def _own_name(item: Any) -> str:
 
 
 def _settings(content: Any) -> str:
-    """All of a dict of several values, if it is short."""
-    if not isinstance(content, dict) or len(content) < 2:
+    """All of a dict, if it is short."""
+    if not isinstance(content, dict):
         return ""
     text = ", ".join(f"{key}={content[key]}" for key in sorted(content))
     return text if len(text) <= HINT_LENGTH else ""
@@ -242,9 +247,6 @@ def _canonical(item: Any) -> Any:
     """JSON data that depends on neither the order of keys nor any address."""
     if isinstance(item, np.generic):
         item = item.item()
-    # One missing value turns a DataFrame's column of whole numbers into floats.
-    if isinstance(item, float) and item.is_integer():
-        return int(item)
     if isinstance(item, str | int | float | None):
         return item
     if isinstance(item, Mapping):

@@ -371,13 +371,52 @@ def test_an_extension_that_shares_nothing_says_so(tmp_path):
         Study(["a", "b"], ["y"], extend=True)
 
 
-def test_the_rows_of_a_frame_keep_their_names_and_their_weights():
+def test_a_column_of_the_frame_of_tasks_gives_weights():
     frame = pd.DataFrame({"prompt": ["p", "q"], "weight": [1, 3]}, index=[7, 2])
     study = Study(["a", "b"], frame, weights=frame.weight)
     assert study.problem.task_weights.tolist() == [0.25, 0.75]
-    assert Study(["a", "b"], frame.astype({"weight": float})).names == study.names
 
 
 def test_small_settings_can_be_told_apart_by_name():
     experts = [{"model": "g", "heat": 0}, {"model": "g", "heat": 1}]
     assert Study(experts, ["x"]).names["experts"][1].startswith("heat=1, model=g [")
+
+
+def test_a_twin_alone_takes_only_its_own_known_scores(tmp_path):
+    rank(call, [GOOD, BAD], range(3), journal=tmp_path / "j")
+    result = rank(call, ["base", BAD], range(3), known=tmp_path / "j")
+    assert result.mean_scores[BAD] == 0.1
+    with pytest.raises(InputError, match="several experts are called 'm'"):
+        gate(call, GOOD, BAD, range(3), known=tmp_path / "j")
+
+
+def giving(score):
+    def run():
+        return score
+
+    return run
+
+
+@pytest.mark.parametrize(
+    ("first", "second"), [(giving(0.9), giving(0.1)), ({"features": 1}, {"features": 1.0})]
+)
+def test_a_journal_refuses_an_expert_that_only_looks_like_its_own(first, second, tmp_path):
+    Study(["base", first], ["t"], journal=tmp_path / "j").close()
+    with pytest.raises(InputError):
+        Study(["base", second], ["t"], journal=tmp_path / "j")
+
+
+def test_tuples_that_print_alike_are_found_again_by_what_they_hold(tmp_path):
+    pair = [("w", np.eye(1, 2000, 1000)[0] * score) for score in (0.9, 0.1)]
+    study = {"tasks": ["t"], "fixed": True, "journal": tmp_path / "j"}
+    for experts in pair, pair[::-1]:
+        assert rank(lambda expert, _: expert[1][1000], experts, **study).order[0] is pair[0]
+
+
+def test_known_scores_do_not_excuse_the_gaps_of_an_unfinished_round(tmp_path):
+    study = {"journal": tmp_path / "j", "batch": 400}
+    with Study(["a", "b"], ["t"], known=np.ones((2, 1)), **study) as first:
+        for query in first.ask()[::2]:
+            first.tell(query, 1)
+    grown = rank(lambda *_: 0, ["a", "b"], ["t", "u"], extend=True, budget=1500, **study)
+    assert grown.known == 2
