@@ -31,13 +31,11 @@ def report(title, runs):
     print(f"\n{title}\n{table.round(3).to_string(index=False)}", flush=True)
 
 
-def draw(axes, summary, label, style, annotate):
+def draw(axes, summary, label, style):
     summary = summary.sort_values("delta")
     rate, queries = 100 * summary["wrong"] / summary["runs"], summary["mean_queries"]
     across = rate - 100 * summary["wrong_low"], 100 * summary["wrong_high"] - rate
     axes.errorbar(rate, queries, summary["mean_high"] - queries, across, label=label, **style)
-    for delta, *point in zip(summary["delta"], rate, queries, strict=True) if annotate else ():
-        axes.annotate(f"δ = {delta:g}", point, (4, 6), textcoords="offset points", fontsize=8)
 
 
 if __name__ == "__main__":
@@ -54,11 +52,12 @@ if __name__ == "__main__":
             swept = pd.concat([rank_env.summarize(runs), summary[summary["agent"] == name]])
             print(swept[["delta", *SHOWN]].round(3).to_string(index=False), flush=True)
             label = f"{name} (heuristic)" if at else name
-            draw(axes, swept, label, line_style(at), annotate=True)
+            levels = ", ".join(f"{delta:g}" for delta in sorted(swept["delta"]))
+            draw(axes, swept, f"{label}, from the left δ = {levels}", line_style(at))
         style = line_style(1) | {"linestyle": "none", "mfc": "white", "elinewidth": 0.6}
-        draw(axes, summary[summary["agent"].isin(others)], "its other seeds", style, annotate=False)
+        draw(axes, summary[summary["agent"].isin(others)], "its other seeds, δ = 0.05", style)
         axes.set(xlabel="wrong answers, % of runs", ylabel="mean queries", ylim=(0, None))
         axes.grid(alpha=0.25)
-        axes.legend()
+        axes.legend(loc="lower left")
     for changes in ELSEWHERE:
         report(changes, rank_env.compare(pair, runs=80, seed=1, jobs=-1, **changes))
