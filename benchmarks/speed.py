@@ -4,6 +4,7 @@ import re
 import sys
 import tempfile
 import time
+import warnings
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 from multiprocessing import get_context
@@ -127,6 +128,8 @@ def reader():
 
 
 def live():
+    warnings.filterwarnings("ignore", "Caution: All")
+
     def slow(expert, task):
         time.sleep(0.05)
         return 0.5
