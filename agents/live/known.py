@@ -115,11 +115,22 @@ def _of_journal(path: str, experts: Named, tasks: Named) -> Scores:
     with Journal.snapshot(path) as journal:
         if (found := journal.settings()) is None:
             raise InputError(f"cannot use known: the journal {path} holds no study")
-        stored, scores = agreement.completed(found), all_in(journal)
+        stored = agreement.completed(found)
+        scores = all_in(journal) if stored["fixed"] else _of_whole_rounds(journal)
     experts, tasks = (
         side.as_stored(stored[side.kind], stored["marks"][side.kind]) for side in (experts, tasks)
     )
-    return _by_name(stored["experts"], stored["tasks"], scores, experts, tasks)
+    return _by_name(stored["experts"], stored["tasks"], scores, experts, tasks, exact=True)
+
+
+def _of_whole_rounds(journal: Journal) -> Scores:
+    """And the known ones. Which noisy scores of an unfinished round came may depend on them."""
+    paid = np.array(journal.scores(), np.float64).reshape(-1, 4)
+    sizes = np.array([stored.queries.cost for stored in journal.rounds()], np.int64)
+    numbers = sizes.cumsum().searchsorted(paid[:, 0], side="right")
+    is_whole = np.bincount(numbers, minlength=len(sizes)) == sizes
+    known = Scores.of([row[:3] for row in journal.known()])
+    return Scores.joined([known, Scores.of(paid[is_whole[numbers], 1:])])
 
 
 def _results(source: Any) -> Results:
@@ -194,9 +205,14 @@ def _filled(matrix: Floats) -> Scores:
 
 
 def _by_name(
-    expert_names: list[str], task_names: list[str], scores: Scores, experts: Named, tasks: Named
+    expert_names: list[str],
+    task_names: list[str],
+    scores: Scores,
+    experts: Named,
+    tasks: Named,
+    exact: bool = False,
 ) -> Scores:
-    rows, columns = _positions(expert_names, experts), _positions(task_names, tasks)
+    rows, columns = _positions(expert_names, experts, exact), _positions(task_names, tasks, exact)
     for names, found, ours in (expert_names, rows, experts), (task_names, columns, tasks):
         strangers = [short(name) for name, at in zip(names, found, strict=True) if at < 0]
         hint = _case_hint([name for name, at in zip(names, found, strict=True) if at < 0], ours)
@@ -223,8 +239,11 @@ def _case_hint(strangers: list[str], ours: Named) -> str:
     return ""
 
 
-def _positions(names: list[str], named: Named) -> Ints:
+def _positions(names: list[str], named: Named, exact: bool = False) -> Ints:
+    """With `exact`, as for a journal, only full names count."""
     listed, position = set(names), {name: at for at, name in enumerate(named.items)}
-    # Where an item is listed under its full name, a shorter one means another item.
-    finder = {key: n for key, n in named.finder().items() if key == n or n not in listed}
+    finder = {name: name for name in named.items}
+    if not exact:
+        # Where an item is listed under its full name, a shorter one means another item.
+        finder |= {key: name for key, name in named.finder().items() if name not in listed}
     return np.array([position[finder[name]] if name in finder else -1 for name in names], np.int64)
