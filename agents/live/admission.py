@@ -38,7 +38,7 @@ def admit(
             settings.setdefault("prior", agent.prior)  # type: ignore[attr-defined]
         if len(offered.values):
             _store_known(journal, settings, offered, sides)
-            if not journal.n_rounds():
+            if not journal.has_scores():
                 # They may come from a study with this seed, whose queries' seeds must not recur.
                 settings["first_seed"] = settings["seed"] + offered.digest()
         journal.store_settings(settings)
@@ -118,6 +118,12 @@ def _store_known(
             raise InputError(
                 f"known has new scores for cells that the journal {journal.path} has paid for. If "
                 "they are its own, they would count twice: leave them out, or start a new journal"
+            )
+        if len(new.values) and len(paid.values):
+            warnings.warn(
+                "Known scores join a study that has begun. If they come from one with the same "
+                "seed, a scorer that uses the queries' seeds may give some of them again.",
+                stacklevel=2,
             )
     journal.add_known(new.rows())
 

@@ -418,5 +418,28 @@ def test_known_scores_do_not_excuse_the_gaps_of_an_unfinished_round(tmp_path):
     with Study(["a", "b"], ["t"], known=np.ones((2, 1)), **study) as first:
         for query in first.ask()[::2]:
             first.tell(query, 1)
-    grown = rank(lambda *_: 0, ["a", "b"], ["t", "u"], extend=True, budget=1500, **study)
-    assert grown.known == 2
+    wider = lambda *_: 0, ["a", "b"], ["t", "u"]
+    assert rank(*wider, known=study["journal"], budget=1500).known == 2
+    assert rank(*wider, extend=True, budget=1500, **study).known == 2
+
+
+def test_a_journal_gives_known_scores_by_full_names_only(tmp_path):
+    rank(lambda *_: 1, ["g", "h"], ["t"], fixed=True, journal=tmp_path / "j")
+    pair = [{"model": "g", "heat": heat} for heat in (1, 0)]
+    with pytest.raises(InputError, match="names none of the experts"):
+        gate(lambda *_: 0, *pair, ["t"], fixed=True, known=tmp_path / "j")
+
+
+def test_known_scores_that_come_late_change_the_seeds_or_are_warned_of(tmp_path):
+    study = {"experts": ["a", "b"], "tasks": range(99), "journal": tmp_path / "j"}
+    known = np.full((2, 99), np.nan)
+    with Study(**study) as first:
+        seeds = {query.seed for query in first.ask()}
+    known[0, 0] = 1
+    with Study(**study, known=known) as second:
+        asked = second.ask()
+        second.tell(next(query for query in asked if query.task > 1), 1)
+    assert not seeds & {query.seed for query in asked}
+    known[0, 1] = 1
+    with pytest.warns(UserWarning, match="join a study that has begun"):
+        Study(**study, known=known).close()
