@@ -1,6 +1,6 @@
 """`betting` on real tables: `python benchmarks/budget.py MEASURE RUNS FILE ...`.
 
-MEASURE is guess, certify, tolerance or newcomer. Every run shuffles the experts. Files with one
+MEASURE is a key of MEASURES. Runs that count queries shuffle the experts. Files with one
 score a cell are played as fixed; a MEASURE that ends in -noisy replays rows with replacement.
 """
 
@@ -11,6 +11,7 @@ from pathlib import Path
 
 import numpy as np
 from joblib import Parallel, delayed
+from scipy import stats
 
 import rank_agents
 from rank_agents.betting import EvenBetting
@@ -150,6 +151,29 @@ def newcomer(tables, runs, fixed):
                 print(f"{title}, {name}: {ratio([more], [anew])}", flush=True)
 
 
+def widths(tables, runs, fixed):
+    """Of the intervals of experts with 150 scores or more, over a Bonferroni t-interval's."""
+    warnings.simplefilter("ignore")
+    for name, table in tables.items():
+        (n, d), oracle, found = table.means.shape, Replay(table), []
+        for seed in range(runs):
+            rng, seen = np.random.default_rng(seed), [[] for _ in range(n)]
+            options = {"goal": "best", "fixed": fixed, "budget": 300 * n, "seed": seed}
+            study = rank_agents.Study(range(n), range(d), **options)
+            while queries := study.ask():
+                cells = np.array([query[1:] for query in queries]).T
+                scores = oracle.totals(rng, None, np.ones(len(queries), np.int64), *cells)
+                for query, score in zip(queries, scores, strict=True):
+                    study.tell(query, score)
+                    seen[query.expert].append(score)
+            for expert, (low, high) in study.result().intervals.items():
+                if len(seen[expert]) >= 150:
+                    quantile = stats.t.isf(0.05 / (2 * n), len(seen[expert]) - 1)
+                    found.append((high - low) / (2 * quantile * stats.sem(seen[expert])))
+        if found:
+            print(f"{name}: median {np.median(found):.2f}, most {max(found):.2f}", flush=True)
+
+
 MEASURES = {
     "guess": guess,
     "guess-top": lambda *given: guess(*given, ("betting", "even", *RIVALS[:2]), **TOP),
@@ -157,6 +181,7 @@ MEASURES = {
     "certify-top": lambda *given: certify(*given, **TOP),
     "tolerance": tolerance,
     "newcomer": newcomer,
+    "widths": widths,
 }
 
 if __name__ == "__main__":
