@@ -128,6 +128,8 @@ def _of_whole_rounds(journal: Journal) -> Scores:
     paid = np.array(journal.scores(), np.float64).reshape(-1, 4)
     sizes = np.array([stored.queries.cost for stored in journal.rounds()], np.int64)
     numbers = sizes.cumsum().searchsorted(paid[:, 0], side="right")
+    if (numbers >= len(sizes)).any():
+        raise InputError(f"the journal {journal.path} is damaged: a score belongs to no round")
     is_whole = np.bincount(numbers, minlength=len(sizes)) == sizes
     known = Scores.of([row[:3] for row in journal.known()])
     return Scores.joined([known, Scores.of(paid[is_whole[numbers], 1:])])

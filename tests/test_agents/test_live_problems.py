@@ -1,7 +1,9 @@
 """Known scores, weights, costs, and a study that grows."""
 
 import shutil
+import sqlite3
 from collections import Counter
+from contextlib import closing
 
 import numpy as np
 import pandas as pd
@@ -443,3 +445,11 @@ def test_known_scores_that_come_late_change_the_seeds_or_are_warned_of(tmp_path)
     known[0, 1] = 1
     with pytest.warns(UserWarning, match="join a study that has begun"):
         Study(**study, known=known).close()
+
+
+def test_a_known_journal_that_has_lost_its_rounds_is_called_damaged(tmp_path):
+    rank(lambda expert, _: expert, [0, 1], ["t"], journal=tmp_path / "j")
+    with closing(sqlite3.connect(tmp_path / "j")) as database, database:
+        database.execute("DELETE FROM rounds")
+    with pytest.raises(InputError, match="damaged"):
+        Study([0, 1], ["t"], known=tmp_path / "j")
