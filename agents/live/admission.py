@@ -110,10 +110,8 @@ def _store_known(
     if settings["fixed"]:
         new = known.beyond(known.all_in(journal), offered, True, describe)
     else:
-        new = known.beyond(
-            Scores.of([row[:3] for row in journal.known()]), offered, False, describe
-        )
-        paid = Scores.of([row[1:] for row in journal.scores()])
+        new = known.beyond(known.known_in(journal), offered, False, describe)
+        paid = known.paid_in(journal)
         if np.isin(new.cells, paid.cells).any():
             raise InputError(
                 f"known has new scores for cells that the journal {journal.path} has paid for. If "

@@ -51,13 +51,8 @@ class Scores(NamedTuple):
 def read(known: Any, experts: Named, tasks: Named, gated: bool = False) -> Scores:
     """By the positions of the experts and tasks as they were given. Others are left out."""
     if isinstance(known, str | os.PathLike):
-        if is_journal(known) and gated:
-            _check_no_twins(experts)
-            # Each run of a CI job may have another candidate under the same name.
-            scores = _of_journal(os.fspath(known), experts.without_first(), tasks)
-            return scores._replace(experts=scores.experts + 1)
         if is_journal(known):
-            return _of_journal(os.fspath(known), experts, tasks)
+            return (_of_baseline if gated else _of_journal)(os.fspath(known), experts, tasks)
         known = _results(known)
     elif isinstance(known, Mapping) or _is_list_of_paths(known):
         known = _results(known)
@@ -74,7 +69,15 @@ def read(known: Any, experts: Named, tasks: Named, gated: bool = False) -> Score
 
 def all_in(journal: Journal) -> Scores:
     """Known scores, then paid ones."""
-    return Scores.of([row[:3] for row in journal.known()] + [row[1:] for row in journal.scores()])
+    return Scores.joined([known_in(journal), paid_in(journal)])
+
+
+def known_in(journal: Journal) -> Scores:
+    return Scores.of([row[:3] for row in journal.known()])
+
+
+def paid_in(journal: Journal) -> Scores:
+    return Scores.of([row[1:] for row in journal.scores()])
 
 
 def beyond(stored: Scores, given: Scores, fixed: bool, describe: Any) -> Scores:
@@ -123,6 +126,13 @@ def _of_journal(path: str, experts: Named, tasks: Named) -> Scores:
     return _by_name(stored["experts"], stored["tasks"], scores, experts, tasks, exact=True)
 
 
+def _of_baseline(path: str, experts: Named, tasks: Named) -> Scores:
+    """Each run of a CI job may have another candidate under the same name."""
+    _check_no_twins(experts)
+    scores = _of_journal(path, experts.without_first(), tasks)
+    return scores._replace(experts=scores.experts + 1)
+
+
 def _of_whole_rounds(journal: Journal) -> Scores:
     """And the known ones. Which noisy scores of an unfinished round came may depend on them."""
     paid = np.array(journal.scores(), np.float64).reshape(-1, 4)
@@ -131,8 +141,7 @@ def _of_whole_rounds(journal: Journal) -> Scores:
     if (numbers >= len(sizes)).any():
         raise InputError(f"the journal {journal.path} is damaged: a score belongs to no round")
     is_whole = np.bincount(numbers, minlength=len(sizes)) == sizes
-    known = Scores.of([row[:3] for row in journal.known()])
-    return Scores.joined([known, Scores.of(paid[is_whole[numbers], 1:])])
+    return Scores.joined([known_in(journal), Scores.of(paid[is_whole[numbers], 1:])])
 
 
 def _results(source: Any) -> Results:
@@ -216,8 +225,8 @@ def _by_name(
 ) -> Scores:
     rows, columns = _positions(expert_names, experts, exact), _positions(task_names, tasks, exact)
     for names, found, ours in (expert_names, rows, experts), (task_names, columns, tasks):
-        strangers = [short(name) for name, at in zip(names, found, strict=True) if at < 0]
-        hint = _case_hint([name for name, at in zip(names, found, strict=True) if at < 0], ours)
+        unmatched = [name for name, at in zip(names, found, strict=True) if at < 0]
+        strangers, hint = list(map(short, unmatched)), _case_hint(unmatched, ours)
         if len(strangers) == len(names):
             raise InputError(
                 f"known names none of the {ours.kind}: it has {checks.listing(strangers, 3)}, "
