@@ -107,7 +107,7 @@ class SharedPolicy(ScoringPolicy):
         if self.activation_fn is not nn.Tanh:
             raise InputError("a Model has tanh layers: play this one with rank_agents.trained")
         linear = [layer for layer in self.scorer.actor if isinstance(layer, nn.Linear)]
-        layers = [(_array(layer.weight).T, _array(layer.bias)) for layer in linear]
+        layers = [(as_array(layer.weight).T, as_array(layer.bias)) for layer in linear]
         if normalizer is not None and normalizer.norm_obs:
             layers[0] = _on_plain_features(*layers[0], normalizer)
         elif self.scorer.normalised:
@@ -131,5 +131,5 @@ def _on_plain_features(weights: Floats, bias: Floats, normalizer: Any) -> tuple[
     return weights / scale[:, None], bias - (mean / scale) @ weights
 
 
-def _array(parameter: torch.Tensor) -> Any:
+def as_array(parameter: torch.Tensor) -> Any:
     return parameter.detach().cpu().numpy().astype(np.float64)

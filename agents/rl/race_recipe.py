@@ -16,6 +16,7 @@ from .agent import Learned
 from .certified_recipe import with_defaults
 from .lessons import Choice, Lesson, lesson
 from .model import CONTEXT, REACH, RaceModel
+from .policy import as_array
 from .recipe import Recipe, Record, Update, typical_complexity
 
 MIX = "mix"
@@ -85,10 +86,12 @@ class RaceRecipe(Recipe):
     def export(self, record: Record) -> RaceModel:
         guide = self._guide
         linear = [layer for layer in guide.network if isinstance(layer, nn.Linear)]
-        (first, bias), *rest = [(_array(layer.weight).T, _array(layer.bias)) for layer in linear]
+        (first, bias), *rest = [
+            (as_array(layer.weight).T, as_array(layer.bias)) for layer in linear
+        ]
         own, context = np.split(first * guide.used.numpy()[:, None], [len(FEATURES)])
-        weights = _array(guide.prior)
-        parts = {"context": context, "prior": weights / weights.sum(), "span": _array(guide.span)}
+        weights = as_array(guide.prior)
+        parts = {"context": context, "prior": weights / weights.sum(), "span": as_array(guide.span)}
         return RaceModel([(own, bias), *rest], record, **parts)
 
     def finish(self, record: Record, rng: np.random.Generator) -> Learned:
@@ -150,7 +153,3 @@ def drawn_world(rng: np.random.Generator) -> World:
 
 def _shares(costs: Any) -> Any:
     return (costs + 1e-9) / (costs + 1e-9).sum()
-
-
-def _array(tensor: torch.Tensor) -> Any:
-    return tensor.detach().numpy().astype(np.float64)
