@@ -78,7 +78,7 @@ def fitting(name: str, problem: Problem, training: Training | None, wrap: Wrap |
 
 def wrapped(wrap: Wrap, env: gym.Env[Any, Any]) -> Any:
     result = wrap(env)
-    layers = _layers(result)
+    layers = layers_of(result)
     if not layers or layers[-1] is not env.unwrapped:
         raise InputError(
             f"wrap must return the env that it is given, under wrappers or in a DummyVecEnv of "
@@ -91,12 +91,12 @@ def wrapped(wrap: Wrap, env: gym.Env[Any, Any]) -> Any:
 
 def normalizers(env: Any) -> list[Any]:
     """The `VecNormalize`s around an env, found without importing PyTorch."""
-    return [layer for layer in _layers(env) if "norm_obs" in vars(layer)]
+    return [layer for layer in layers_of(env) if "norm_obs" in vars(layer)]
 
 
 def is_certified(env: Any) -> bool:
     """Whether `CertifiedStop` declares, and meets the scores as the env gave them."""
-    kinds = [type(layer) for layer in _layers(env)[:-1]]
+    kinds = [type(layer) for layer in layers_of(env)[:-1]]
     if CertifiedStop not in kinds:
         return False
     inside = kinds[kinds.index(CertifiedStop) + 1 :]
@@ -166,7 +166,7 @@ def _check_statistics(name: str, training: Training | None, env: Any) -> None:
         )
 
 
-def _layers(env: Any) -> list[Any]:
+def layers_of(env: Any) -> list[Any]:
     """From the outermost wrapper, of a `VecEnv` too, to the env. Empty if there is no one env."""
     layers = []
     while hasattr(env, "venv"):

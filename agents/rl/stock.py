@@ -20,7 +20,7 @@ from stable_baselines3.common.vec_env import VecNormalize
 from rank_env import InputError
 from rank_env.envs.spaces import notes_of
 
-from .setting import Training
+from .setting import Training, layers_of
 
 
 class Scaling:
@@ -88,16 +88,15 @@ def warn_of_wrappers(model: BaseAlgorithm) -> None:
     """Of those that may keep the spaces, so that nothing else would notice their absence."""
     envs = model.get_env()
     env = None if envs is None else vars(envs.unwrapped).get("envs", [None])[0]
-    while isinstance(env, gym.Wrapper):
-        kind = type(env)
+    for layer in layers_of(env):
+        kind = type(layer)
         is_found = kind is gym.wrappers.FlattenObservation or kind.__module__.startswith("rank_")
-        if isinstance(env, gym.ObservationWrapper | gym.ActionWrapper) and not is_found:
+        if isinstance(layer, gym.ObservationWrapper | gym.ActionWrapper) and not is_found:
             warnings.warn(
                 f"The model was trained under {kind.__name__}, and plays without it unless you "
                 "pass wrap=.",
                 stacklevel=3,
             )
-        env = env.env
 
 
 def load(path: Path) -> Actor:
