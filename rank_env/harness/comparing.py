@@ -50,7 +50,7 @@ def compare(
             `env` names a registered id, whose arguments are then the defaults.
     """
     plan = Plan([Point(settings)], agents, runs, seed)
-    return _warned(execute(plan, jobs, out, scheduler, progress))
+    return warned(execute(plan, jobs, out, scheduler, progress))
 
 
 def sweep(
@@ -67,7 +67,7 @@ def sweep(
 ) -> pd.DataFrame:
     """`compare` at every combination of the values in `over`, such as `{"n_tasks": [4, 8]}`."""
     plan = Plan(grid(over, settings), agents, runs, seed)
-    return _warned(execute(plan, jobs, out, scheduler, progress))
+    return warned(execute(plan, jobs, out, scheduler, progress))
 
 
 def grid(over: Mapping[str, Iterable[Any]], settings: dict[str, Any]) -> list[Point]:
@@ -154,7 +154,7 @@ def _failures(records: list[Record]) -> list[str]:
     ]
 
 
-def _warned(study: Finished) -> pd.DataFrame:
+def warned(study: Finished) -> pd.DataFrame:
     for caution in study.cautions:
         warnings.warn(caution, stacklevel=3)
     return study.runs

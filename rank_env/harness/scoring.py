@@ -1,6 +1,5 @@
 """A player's scorecard on the ladder."""
 
-import warnings
 from collections.abc import Mapping
 from typing import Any
 
@@ -12,7 +11,7 @@ from ..arrays import Floats
 from ..checks import InputError
 from ..envs.rules import Rules
 from ..ladder import LADDER, Rung, rung
-from .comparing import execute
+from .comparing import execute, warned
 from .plan import Plan, Players, Point, by_name
 from .statistics import binomial_interval, margin_of
 
@@ -83,10 +82,7 @@ def _obstacle(player: Any, each: Rung, point: Point) -> str:
 def _played(
     name: str, player: Any, point: Point, runs: int, seed: int, jobs: int, progress: bool
 ) -> pd.DataFrame:
-    study = execute(Plan([point], {name: player}, runs, seed), jobs, progress=progress)
-    for caution in study.cautions:
-        warnings.warn(caution, stacklevel=3)
-    return study.runs
+    return warned(execute(Plan([point], {name: player}, runs, seed), jobs, progress=progress))
 
 
 def _returns(played: pd.DataFrame, each: Rung) -> Floats:
